@@ -1,0 +1,75 @@
+"""A subject's surfaces, and where each point of the ventricles lies within them."""
+
+from dataclasses import dataclass, field
+from enum import IntEnum
+
+from .arrays import Array
+from .axes import to_lps
+from .findings import InputError
+from .surface import Surface
+
+
+class Label(IntEnum):
+    """The values of labels.nii.gz."""
+
+    BODY = 1
+    LEFT_LUNG = 2
+    RIGHT_LUNG = 3
+    OTHER_HEART = 4
+    MUSCLE = 5
+    LV_BLOOD = 6
+    RV_BLOOD = 7
+
+
+class Wall(IntEnum):
+    """What a vertex of the ventricles faces."""
+
+    EPICARDIUM = 0
+    LV_ENDOCARDIUM = 1
+    RV_ENDOCARDIUM = 2
+    BASE = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Chambers:
+    """The two cavities of a ventricular surface, and the frame that they define."""
+
+    lv_cavity: Surface
+    rv_cavity: Surface
+    walls: Array  # a Wall for each vertex of the ventricles
+    base_mm: Array  # the middle of the left ventricle's opening
+    apex_mm: Array
+    septal: Array  # unit vector across the long axis, towards the right ventricle
+    anterior: Array  # unit vector across both
+
+
+@dataclass(frozen=True, eq=False)
+class Anatomy:
+    """`provenance` says for each part whether it is "given", "fitted", "generic" or "derived" from another."""
+
+    torso: Surface
+    epicardium: Surface
+    ventricles: Surface | None = None
+    lungs: tuple[Surface, ...] = ()
+    chambers: Chambers | None = None
+    axes: str = "LPS"
+    provenance: dict[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        to_lps(self.axes)
+        if self.chambers and len(self.chambers.walls) != len(self.heart):
+            raise InputError("anatomy", "the chambers belong to another heart mesh.", "Find them again on this one.")
+
+    @property
+    def heart(self) -> Surface:
+        """The surface that carries activation times."""
+        return self.ventricles or self.epicardium
+
+    @property
+    def surfaces(self) -> dict[str, Surface]:
+        named = {"torso": self.torso, "epicardium": self.epicardium}
+        if self.ventricles:
+            named["ventricles"] = self.ventricles
+        if self.chambers:
+            named |= {"lv_cavity": self.chambers.lv_cavity, "rv_cavity": self.chambers.rv_cavity}
+        return named | {f"lung_{number}": lung for number, lung in enumerate(self.lungs, 1)}

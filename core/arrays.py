@@ -1,0 +1,36 @@
+"""The array type of all signatures, and operations on rows of vectors."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def lengths(vectors: Array) -> Array:
+    return np.sqrt(np.einsum("...i,...i->...", vectors, vectors))
+
+
+def unit(vectors: Array) -> Array:
+    """Scales each vector to length one; a zero vector stays zero."""
+    return vectors / np.maximum(lengths(vectors), 1e-300)[..., None]
+
+
+def perpendicular_part(vectors: Array, directions: Array) -> Array:
+    """What is left of each vector without its component along a unit direction."""
+    return vectors - (vectors * directions).sum(axis=-1, keepdims=True) * directions
+
+
+def rms(values: Array) -> float:
+    return float(np.sqrt(np.mean(np.square(values))))
+
+
+def farthest_points(points: Array, count: int) -> Array:
+    """Indices of `count` points that cover the cloud evenly."""
+    chosen = [int(np.argmax(lengths(points - points.mean(axis=0))))]
+    gaps = np.full(len(points), np.inf)
+    while len(chosen) < min(count, len(points)):
+        gaps = np.minimum(gaps, lengths(points - points[chosen[-1]]))
+        chosen.append(int(np.argmax(gaps)))
+    return np.array(chosen)

@@ -1,0 +1,77 @@
+"""Brings digitised electrodes on to the skin."""
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from ..core import Electrodes, Finding, InputError, Surface
+from ..core.arrays import Array, lengths, rms, unit
+from ..core.findings import listed
+from ..core.proximity import project
+
+FIDUCIAL_ERROR_MM, SKIN_ERROR_MM = 3.0, 3.0
+DOUBTFUL_MM, REFUSED_MM = 10.0, 25.0
+
+
+def register_electrodes(
+    electrodes: Electrodes, torso: Surface, fiducials: Electrodes | None = None
+) -> tuple[Electrodes, list[Finding]]:
+    """Moves the electrodes rigidly to their fiducials and the skin, then each to its nearest point of the skin.
+
+    Without fiducials they must be in the torso's coordinates already."""
+    points, findings = electrodes.positions_mm, []
+    if fiducials:
+        rows = _fiducial_rows(electrodes, fiducials)
+        points = _on_fiducials(points, rows, fiducials.positions_mm)
+        misfit_mm = rms(lengths(points[rows] - fiducials.positions_mm))
+        if misfit_mm > REFUSED_MM:
+            remedy = "Check their names, that both tables are in millimetres, and that neither is mirrored."
+            raise InputError("fiducials", f"the electrodes miss their fiducials by {misfit_mm:.0f} mm RMS.", remedy)
+        if misfit_mm > DOUBTFUL_MM:
+            message = f"The electrodes miss their fiducials by {misfit_mm:.0f} mm RMS."
+            findings.append(Finding("fiducial-misfit", message, "Check the fiducials' names and positions."))
+        points = _on_skin(points, torso, rows, fiducials.positions_mm)
+    skin = project(torso, points)
+    if np.median(skin.distances_mm) > DOUBTFUL_MM:
+        cause = f"half of the electrodes lie more than {np.median(skin.distances_mm):.0f} mm from the skin."
+        remedy = "Give them in millimetres, and either in the anatomy's coordinates or with four or more `fiducials`."
+        raise InputError("electrodes", cause, remedy)
+    far = np.flatnonzero(skin.distances_mm > 1.5 * DOUBTFUL_MM)
+    if len(far):
+        names = listed(electrodes.names[row] for row in far)
+        message = f"Electrodes lay up to {skin.distances_mm.max():.0f} mm off the skin, and were moved to it: {names}."
+        findings.append(Finding("electrodes-off-skin", message, "Check their positions, or exclude their channels."))
+    return Electrodes(electrodes.names, skin.points_mm), findings
+
+
+def _fiducial_rows(electrodes: Electrodes, fiducials: Electrodes) -> list[int]:
+    unknown = [name for name in fiducials.names if name not in electrodes.names]
+    if unknown:
+        remedy = "Name each fiducial as it is named in the electrode table."
+        raise InputError("fiducials", f"these fiducials are not among the electrodes: {listed(unknown)}.", remedy)
+    centred = fiducials.positions_mm - fiducials.positions_mm.mean(axis=0)
+    if len(centred) < 3 or np.linalg.svd(centred, compute_uv=False)[1] < 20:
+        remedy = "Give three or more, spread around the chest, in millimetres."
+        raise InputError("fiducials", "the fiducials are too few or lie on a line.", remedy)
+    return [electrodes.names.index(name) for name in fiducials.names]
+
+
+def _on_fiducials(points_mm: Array, rows: list[int], targets_mm: Array) -> Array:
+    centred = points_mm - points_mm[rows].mean(axis=0)
+    left, _, right = np.linalg.svd(centred[rows].T @ (targets_mm - targets_mm.mean(axis=0)))
+    return centred @ (left * (1, 1, np.linalg.det(left @ right))) @ right + targets_mm.mean(axis=0)
+
+
+def _on_skin(points_mm: Array, torso: Surface, rows: list[int], targets_mm: Array) -> Array:
+    """Robust point-to-plane steps. The fiducials hold what the skin cannot: a slide along the trunk."""
+    for _ in range(20):
+        skin = project(torso, points_mm)
+        normals = unit(torso.area_vectors_mm2[skin.triangles])
+        centre = points_mm.mean(axis=0)
+        arms = np.vstack([points_mm, np.repeat(points_mm[rows], 3, axis=0)]) - centre
+        directions = np.vstack([normals, np.tile(np.eye(3), (len(rows), 1))])
+        gaps = np.append(((skin.points_mm - points_mm) * normals).sum(axis=1), targets_mm - points_mm[rows])
+        weights = np.append(1 / np.hypot(SKIN_ERROR_MM, skin.distances_mm), np.full(3 * len(rows), 1 / FIDUCIAL_ERROR_MM))
+        jacobian = np.hstack([np.cross(arms, directions), directions])
+        step = np.linalg.lstsq(weights[:, None] * jacobian, weights * gaps)[0]
+        points_mm = Rotation.from_rotvec(step[:3]).apply(points_mm - centre) + centre + step[3:]
+    return points_mm
