@@ -52,7 +52,9 @@ class Beat:
             raise InputError("beat", "the signals are not one number for each channel and time.", "Check the array.")
         start, end = self.time_ms[0], 2 * self.time_ms[-1] - self.time_ms[-2]
         if not start <= self.qrs_ms[0] <= self.qrs_ms[1] - 20 <= end - 20:
-            cause = "the QRS limits are {:g} to {:g} ms".format(*self.qrs_ms) + f", in a beat of {start:g} to {end:g} ms."
+            cause = (
+                "the QRS limits are {:g} to {:g} ms".format(*self.qrs_ms) + f", in a beat of {start:g} to {end:g} ms."
+            )
             raise InputError("beat", cause, "Set `qrs_ms` to limits within the beat, at least 20 ms apart.")
 
     @property

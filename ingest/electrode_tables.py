@@ -53,7 +53,9 @@ def _header(lines: list[str]) -> tuple[int, str, list[str]]:
     for index, line in enumerate(lines[:50]):
         for delimiter in ",;\t| ":
             headings = [cell.lower() for cell in _cells(line, delimiter)]
-            if sorted(axis for axis, _, _ in _axis_columns(headings)) == list("xyz") and {*headings} & {*_NAME_HEADINGS}:
+            if sorted(axis for axis, _, _ in _axis_columns(headings)) == list("xyz") and {*headings} & {
+                *_NAME_HEADINGS
+            }:
                 return index, delimiter, headings
     raise InputError("table", "no line has the headings name, x, y and z, each once.", _LAYOUT)
 

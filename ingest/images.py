@@ -28,7 +28,9 @@ def _read_nifti(path: Path) -> Volume:
             raise InputError(path, f"the image has {reader.GetDimension()} dimensions.", "Give one 3D volume.")
         voxels = math.prod(reader.GetSize())
         check_voxel_count(path, voxels)
-        _check_length(path, int(float(reader.GetMetaData("vox_offset"))) + voxels * int(reader.GetMetaData("bitpix")) // 8)
+        _check_length(
+            path, int(float(reader.GetMetaData("vox_offset"))) + voxels * int(reader.GetMetaData("bitpix")) // 8
+        )
         image = reader.Execute()
         affine = np.eye(4)
         affine[:3, :3] = np.reshape(image.GetDirection(), (3, 3)) * image.GetSpacing()

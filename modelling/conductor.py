@@ -143,5 +143,7 @@ def _coupling(interfaces: Sequence[Interface], points_mm: Array) -> Array:
     ends = np.cumsum([len(interface.surface) for interface in interfaces])
     matrix = np.empty((len(points_mm), ends[-1]))
     for interface, end in zip(interfaces, ends):
-        double_layer(interface.surface, points_mm, -interface.drop_s_per_m, matrix[:, end - len(interface.surface) : end])
+        double_layer(
+            interface.surface, points_mm, -interface.drop_s_per_m, matrix[:, end - len(interface.surface) : end]
+        )
     return matrix

@@ -1,0 +1,1 @@
+"""subject.toml, the steps and their cache, the demo and the command line."""

@@ -1,0 +1,1 @@
+"""Results to figures, HTML, PDF and data files."""

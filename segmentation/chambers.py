@@ -44,8 +44,7 @@ def find_chambers(ventricles: Surface, axes: str = "LPS") -> Chambers | None:
     anterior = np.cross(septal, long_axis) * np.linalg.det(to_lps(axes))
 
     cavities = [
-        mask_surface(grid.with_values(cavity), voxel_mm, edge_for(ventricles, 1000))
-        for cavity in (left, right)
+        mask_surface(grid.with_values(cavity), voxel_mm, edge_for(ventricles, 1000)) for cavity in (left, right)
     ]
     walls = _walls(ventricles, grid.with_values(left + 2 * right), base_mm, apex_mm)
     return Chambers(cavities[0], cavities[1], walls, base_mm, apex_mm, septal, anterior)

@@ -30,7 +30,8 @@ class CtSegmentation:
     torso: Surface
     lungs: tuple[Surface, ...]
     ventricles: Surface
-    findings: tuple[Finding, ...]
+    torso_findings: list[Finding]
+    heart_findings: list[Finding]
 
 
 def segment_ct(scan: Volume) -> CtSegmentation:
@@ -66,7 +67,8 @@ def segment_ct(scan: Volume) -> CtSegmentation:
         mask_surface(trunk, 5, skin_edge_mm),
         lungs,
         ventricles,
-        (*findings, *_heart_findings(outline, ventricles, ct)),
+        findings,
+        _heart_findings(outline, ventricles, ct),
     )
 
 

@@ -70,7 +70,9 @@ def _on_skin(points_mm: Array, torso: Surface, rows: list[int], targets_mm: Arra
         arms = np.vstack([points_mm, np.repeat(points_mm[rows], 3, axis=0)]) - centre
         directions = np.vstack([normals, np.tile(np.eye(3), (len(rows), 1))])
         gaps = np.append(((skin.points_mm - points_mm) * normals).sum(axis=1), targets_mm - points_mm[rows])
-        weights = np.append(1 / np.hypot(SKIN_ERROR_MM, skin.distances_mm), np.full(3 * len(rows), 1 / FIDUCIAL_ERROR_MM))
+        weights = np.append(
+            1 / np.hypot(SKIN_ERROR_MM, skin.distances_mm), np.full(3 * len(rows), 1 / FIDUCIAL_ERROR_MM)
+        )
         jacobian = np.hstack([np.cross(arms, directions), directions])
         step = np.linalg.lstsq(weights[:, None] * jacobian, weights * gaps)[0]
         points_mm = Rotation.from_rotvec(step[:3]).apply(points_mm - centre) + centre + step[3:]

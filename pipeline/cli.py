@@ -1,0 +1,70 @@
+"""The command line. Commands import what they need when they run, so that --help is quick."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+app = typer.Typer(
+    help="Activation maps of the ventricles from a scan and a body-surface ECG. Research software.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+SubjectPath = Annotated[Path, typer.Argument(help="The subject's folder, or its subject.toml.")]
+Out = Annotated[Path, typer.Option(help="The result folder.")]
+Overrides = Annotated[list[str] | None, typer.Option("--set", metavar="SECTION.KEY=VALUE", help="Override a setting.")]
+Method = Annotated[str | None, typer.Option(help="Short for --set inverse.method=NAME.")]
+
+
+@app.command()
+def run(subject: SubjectPath, out: Out, overrides: Overrides = None, method: Method = None) -> None:
+    """Run every step, up to the reports."""
+    _process(subject, out, "report", [*(overrides or []), *([f"inverse.method={method}"] if method else [])])
+
+
+@app.command()
+def anatomy(subject: SubjectPath, out: Out, overrides: Overrides = None) -> None:
+    """Build the surfaces and register the electrodes."""
+    _process(subject, out, "anatomy", overrides or [])
+
+
+@app.command()
+def model(subject: SubjectPath, out: Out, overrides: Overrides = None) -> None:
+    """Build the anatomy and the transfer matrices."""
+    _process(subject, out, "model", overrides or [])
+
+
+@app.command()
+def demo(out: Out, overrides: Overrides = None, method: Method = None) -> None:
+    """Make a synthetic subject in OUT/subject, and run it."""
+    from .demo import write_demo_subject
+
+    run(write_demo_subject(out / "subject"), out, overrides, method)
+
+
+def _process(subject: Path, out: Path, stage: str, overrides: list[str]) -> None:
+    from .run import process
+    from .subject import load_subject
+
+    for finding in process(load_subject(subject, overrides), out, stage)["findings"]:
+        if finding["severity"] != "note":
+            print(f"{finding['severity'].capitalize()}: {finding['message']}", file=sys.stderr)
+    if stage == "report":
+        print(f"Report: {out.absolute() / 'report.html'}\n        {out.absolute() / 'report.pdf'}")
+    else:
+        print(f"Results: {out.absolute() / stage}")
+
+
+def main() -> None:
+    try:
+        app()
+    except (ValueError, OSError) as error:
+        from ..core import InputError
+
+        if not isinstance(error, (InputError, OSError)):
+            raise
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

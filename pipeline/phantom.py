@@ -1,0 +1,66 @@
+"""A synthetic chest, as a CT image and as the surfaces that it was drawn from. Coordinates are LPS."""
+
+import numpy as np
+
+from ..core import Anatomy, Electrodes, Volume
+from ..core.arrays import Array, lengths
+from ..segmentation import assemble_anatomy
+from ..segmentation.generic_ventricles import USUAL_FRAME, GenericVentricles
+from ..segmentation.masks import level_surface
+
+SKIN_MM = np.array([165.0, 112.0])
+SQUARENESS = 2.6
+HEART_CENTRE_MM, HEART_SEMI_AXES_MM = np.array([20.0, -30.0, 0.0]), np.array([56.0, 47.0, 70.0])
+VENTRICLES = GenericVentricles(0.95 * USUAL_FRAME, HEART_CENTRE_MM + USUAL_FRAME @ (-13, 0, -24))
+AIR, LUNG, FAT, MUSCLE, BLOOD, BONE = -1000, -820, -100, 45, 160, 600
+
+
+def _skin_depth(points_mm: Array, inset_mm: float = 0.0) -> Array:
+    level = np.sum(np.abs(points_mm[..., :2] / (SKIN_MM - inset_mm)) ** SQUARENESS, axis=-1) ** (1 / SQUARENESS)
+    return (1 - level) * SKIN_MM[1]
+
+
+def _heart_level(points_mm: Array) -> Array:
+    return lengths((points_mm - HEART_CENTRE_MM) @ USUAL_FRAME / HEART_SEMI_AXES_MM)
+
+
+def _lung_depth(points_mm: Array, side: int) -> Array:
+    dome = 60 * (1 - lengths((points_mm - (side * 76, 5, 20)) / (64, 88, 135)))
+    bounds = (dome, _skin_depth(points_mm, 22), points_mm[..., 2] + 55, 55 * (_heart_level(points_mm) - 1.1))
+    return np.minimum.reduce(bounds)
+
+
+def phantom_ct(seed: int = 0) -> Volume:
+    """Like a real chest scan, it shows the table and stops short of the abdomen."""
+    grid = Volume.covering(np.array([[-190.0, -140.0, -100.0], [190.0, 150.0, 170.0]]), 2.5)
+    points = grid.all_positions_mm()
+    _, left, right = VENTRICLES.depths_mm(points)
+    tissues = (
+        (np.maximum(left, right) > 0, BLOOD),
+        (_heart_level(points) < 1, MUSCLE),
+        (np.maximum(_lung_depth(points, 1), _lung_depth(points, -1)) > 0, LUNG),
+        (lengths(points[..., :2] - (0, 68)) < 17, BONE),
+        (lengths((points - (-45, 0, -115)) / (95, 80, 62)) < 1, MUSCLE),
+        (_skin_depth(points, 18) > 0, FAT),
+        (_skin_depth(points, 8) > 0, MUSCLE),
+        (_skin_depth(points) > 0, FAT),
+        ((np.abs(points[..., 1] - 125) < 3) & (np.abs(points[..., 0]) < 180), BONE),
+    )
+    values = np.select([mask for mask, _ in tissues], [value for _, value in tissues], AIR)
+    return grid.with_values((values + np.random.default_rng(seed).normal(0, 12, values.shape)).astype(np.int16))
+
+
+def phantom_anatomy() -> Anatomy:
+    grid = Volume.covering(np.array([[-175.0, -120.0, -240.0], [175.0, 120.0, 180.0]]), 6.0)
+    points = grid.all_positions_mm()
+    torso = level_surface(grid.with_values(_skin_depth(points)), 22)
+    lungs = [level_surface(grid.with_values(_lung_depth(points, side) - 2), 18) for side in (1, -1)]
+    return assemble_anatomy(torso, ventricles=VENTRICLES.surface(), lungs=lungs)[0]
+
+
+def phantom_electrodes(strips: int = 16, per_strip: int = 6) -> Electrodes:
+    angles = np.repeat(2 * np.pi * np.arange(strips) / strips, per_strip)
+    rays = np.column_stack([np.sin(angles), -np.cos(angles)])
+    reach = np.sum(np.abs(rays / SKIN_MM) ** SQUARENESS, axis=1, keepdims=True) ** (-1 / SQUARENESS)
+    positions = np.column_stack([reach * rays, np.tile(np.linspace(130, -90, per_strip), strips)])
+    return Electrodes(tuple(f"E{number:03}" for number in range(1, len(angles) + 1)), positions)

@@ -1,0 +1,90 @@
+"""Puts result files in place whole or not at all, and never touches a file that it did not write."""
+
+import contextlib
+import json
+import tempfile
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..core import InputError
+from .cache import content_digest
+
+CACHE = ".cache"
+SUMMARY = "summary.json"
+ELSEWHERE = "Choose another folder for --out."
+
+
+@dataclass(frozen=True)
+class Output:
+    """Files that `write` makes below the folder that it is given. They are current while `key` stays the same."""
+
+    name: str
+    key: str
+    write: Callable[[Path], None]
+
+
+def check_apart(out: Path, inputs: Sequence[Path]) -> None:
+    if any(path.exists() and not path.is_dir() for path in (out, *out.parents)):
+        raise InputError(out, "a file is in the way of the result folder.", ELSEWHERE)
+    for path in inputs:
+        if path.is_dir() and out.resolve().is_relative_to(path.resolve()):
+            raise InputError(out, f"the result folder lies within the input {path}.", ELSEWHERE)
+
+
+def publish(out: Path, outputs: Sequence[Output], summary: Output, inputs: Sequence[Path]) -> None:
+    """Writes what is not current. The summary is absent while files move, so with it a result is whole."""
+    manifest_path = out / CACHE / "manifest.json"
+    old = _read_manifest(manifest_path)
+    kept = {output.name: old[output.name] for output in outputs if _is_current(out, old.get(output.name), output.key)}
+    if len(kept) == len(outputs) and _is_current(out, old.get(summary.name), summary.key):
+        return
+    manifest_path.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=manifest_path.parent, prefix="staging-") as name:
+        staging, fresh = Path(name), {}
+        for output in (*outputs, summary):
+            if output.name not in kept:
+                fresh[output.name] = _staged(staging / output.name, output)
+        outdated = {file for group, entry in old.items() if group not in kept for file in entry["files"]}
+        written = {file: staging / group / file for group, entry in fresh.items() for file in entry["files"]}
+        protected = {path.resolve() for path in inputs}
+        for file in written:
+            if (out / file).resolve() in protected:
+                raise InputError(out / file, "this input would be overwritten by a result.", ELSEWHERE)
+        for file in (SUMMARY, *sorted(outdated - written.keys())):
+            if (out / file).resolve() not in protected:
+                _remove(out, file)
+        (staging / "manifest").write_text(json.dumps(kept | fresh))
+        (staging / "manifest").replace(manifest_path)
+        for file, source in written.items():
+            (out / file).parent.mkdir(parents=True, exist_ok=True)
+            source.replace(out / file)
+
+
+def _read_manifest(path: Path) -> dict[str, Any]:
+    try:
+        return json.loads(path.read_text())
+    except (OSError, ValueError):
+        return {}
+
+
+def _is_current(out: Path, entry: dict[str, Any] | None, key: str) -> bool:
+    if entry is None or entry["key"] != key:
+        return False
+    return all((out / file).is_file() and content_digest(out / file) == known for file, known in entry["files"].items())
+
+
+def _staged(folder: Path, output: Output) -> dict[str, Any]:
+    folder.mkdir()
+    output.write(folder)
+    files = (file for file in sorted(folder.rglob("*")) if file.is_file())
+    return {"key": output.key, "files": {file.relative_to(folder).as_posix(): content_digest(file) for file in files}}
+
+
+def _remove(out: Path, file: str) -> None:
+    if (out / file).resolve().is_relative_to(out.resolve()):
+        (out / file).unlink(missing_ok=True)
+        with contextlib.suppress(OSError):
+            for folder in Path(file).parents[:-1]:
+                (out / folder).rmdir()

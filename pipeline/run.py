@@ -1,0 +1,108 @@
+"""Runs a subject up to a stage, and writes its result folder."""
+
+import json
+import re
+from dataclasses import replace
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from ..core import Finding
+from ..reports import exports
+from ..reports.results import BeatResult, SubjectResult
+from .cache import Step, digest
+from .progress import working_on
+from .result_folder import CACHE, SUMMARY, Output, check_apart, publish
+from .steps import Steps
+from .subject import Subject
+
+
+def process(subject: Subject, out: Path, stage: str = "report") -> dict[str, Any]:
+    """`stage` is "anatomy", "model" or "report". Returns the summary."""
+    steps = Steps(subject, out / CACHE)
+    with_beats = stage == "report" and bool(subject.recording)
+    # Signals come first: they are quick, and the likeliest to be refused.
+    needed: list[Step] = [*(steps.signals if with_beats else []), steps.anatomy]
+    needed += [steps.electrodes] if subject.electrodes else []
+    anatomy_key = digest(needed[-1].key)
+    with_model = stage == "model" or (stage == "report" and subject.electrodes is not None)
+    needed += [steps.model] if with_model else []
+    needed += [steps.inverse] if with_beats else []
+    inputs = [file for step in needed for file in step.files]
+    check_apart(out, inputs)
+
+    def result() -> SubjectResult:
+        for step in needed:
+            _ = step.value
+        return _gathered(steps, with_beats)
+
+    outputs = [Output("anatomy", anatomy_key, lambda folder: _write_anatomy(folder, result()))]
+    if with_model:
+        outputs.append(Output("model", steps.model.key, lambda folder: _write_model(folder, steps)))
+    if with_beats:
+        outputs.append(Output("beats", steps.inverse.key, lambda folder: _write_beats(folder, result())))
+    if stage == "report":
+        outputs.append(Output("reports", digest(subject.id, needed[-1].key), lambda to: _write_reports(to, result())))
+    summary = Output("summary", subject.id, lambda folder: exports.write_summary(folder / SUMMARY, result(), stage))
+    publish(out, outputs, summary, inputs)
+    return json.loads((out / SUMMARY).read_text(encoding="utf-8"))
+
+
+def _gathered(steps: Steps, with_beats: bool) -> SubjectResult:
+    subject, built = steps.subject, steps.anatomy.value
+    placed = steps.electrodes.value if subject.electrodes else None
+    findings = [*built.findings, *(placed.findings if placed else ())]
+    beats, excluded = [], {}
+    for given, step in zip(subject.recording, steps.signals) if with_beats else ():
+        excluded[given.name] = list(step.value.excluded)
+        findings += _about(given.name, step.value.findings)
+        for number, beat in enumerate(step.value.beats, 1):
+            name, found = given.name if given.single_beat else f"{given.name}-{number}", steps.inverse.value[len(beats)]
+            beats.append(BeatResult(given.name, name, _free_folder(name, beats), beat, found))
+            findings += _about(name, found.findings)
+    return SubjectResult(
+        subject.id,
+        metadata.version("isochrone"),
+        built.anatomy,
+        placed and placed.electrodes,
+        built.image,
+        built.labels,
+        tuple(beats),
+        excluded,
+        tuple(findings),
+    )
+
+
+def _about(name: str, findings: tuple[Finding, ...]) -> list[Finding]:
+    return [replace(finding, message=f"{name}: {finding.message}") for finding in findings]
+
+
+def _free_folder(name: str, earlier: list[BeatResult]) -> str:
+    """A folder name that is safe, and unique also where the file system ignores case."""
+    folder = "beats/" + re.sub(r"[^\w-]", "_", name)[:60]
+    while any(folder.casefold() == beat.folder.casefold() for beat in earlier):
+        folder += "_"
+    return folder
+
+
+def _write_anatomy(folder: Path, result: SubjectResult) -> None:
+    exports.write_anatomy(folder / "anatomy", result.anatomy, result.electrodes, result.labels)
+
+
+def _write_model(folder: Path, steps: Steps) -> None:
+    exports.write_transfer(folder / "model", steps.anatomy.value.anatomy, steps.model.value)
+
+
+def _write_beats(folder: Path, result: SubjectResult) -> None:
+    for beat in result.beats:
+        exports.write_beat(folder / beat.folder, result.anatomy, beat.reconstruction)
+
+
+def _write_reports(folder: Path, result: SubjectResult) -> None:
+    from ..reports.content import describe
+    from ..reports.rendering import write_html, write_pdf
+
+    with working_on("Reports"):
+        document = describe(result)
+        write_html(folder / "report.html", document)
+        write_pdf(folder / "report.pdf", document)

@@ -1,0 +1,152 @@
+"""A subject's steps: what each reads, and which stage does the work."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from pathlib import Path
+
+from ..core import Anatomy, Electrodes, Finding, InputError, Reconstruction, Transfer, Volume
+from ..core.electrodes import rows_of
+from ..core.findings import blaming, listed
+from ..ingest import BeatGroups, find_beats, read_electrodes, read_image, read_recording, read_surface, single_beat
+from ..ingest.recordings import files_of_recording
+from ..inverse import Solver
+from ..modelling import build_transfer
+from ..segmentation import assemble_anatomy, register_electrodes, segment_ct
+from .cache import Step
+from .subject import AnatomySettings, ElectrodeSettings, RecordingSettings, Subject
+
+
+@dataclass(frozen=True, eq=False)
+class BuiltAnatomy:
+    anatomy: Anatomy
+    image: Volume | None
+    labels: Volume | None
+    findings: tuple[Finding, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class PlacedElectrodes:
+    electrodes: Electrodes
+    findings: tuple[Finding, ...]
+
+
+class Steps:
+    """Each step is declared when it is first asked for, and computed or loaded when its value is."""
+
+    def __init__(self, subject: Subject, cache: Path) -> None:
+        self.subject, self._cache = subject, cache
+
+    @cached_property
+    def anatomy(self) -> Step[BuiltAnatomy]:
+        given = self.subject.anatomy
+        paths = {name: path for name, path in given if isinstance(path, Path)}
+        files, settings = [*paths.values(), *given.lungs], [list(paths), given.axes]
+        return Step(self._cache, "Anatomy", partial(_build_anatomy, given), files=files, settings=settings)
+
+    @cached_property
+    def electrodes(self) -> Step[PlacedElectrodes]:
+        given = self._electrode_settings
+        files = [path for path in (given.file, given.fiducials) if path]
+        return Step(
+            self._cache,
+            "Electrodes",
+            partial(_place_electrodes, given, self.anatomy),
+            after=[self.anatomy],
+            files=files,
+        )
+
+    @cached_property
+    def model(self) -> Step[Transfer]:
+        def build() -> Transfer:
+            return build_transfer(self.anatomy.value.anatomy, self.electrodes.value.electrodes)
+
+        return Step(self._cache, "Torso model", build, after=[self.anatomy, self.electrodes])
+
+    @cached_property
+    def signals(self) -> list[Step[BeatGroups]]:
+        return [
+            Step(
+                self._cache,
+                f"Beats of {given.name}",
+                partial(_find_beats, given, self._electrode_settings.file),
+                files=[*files_of_recording(given.file), self._electrode_settings.file],
+                settings=given.model_dump(exclude={"file"}),
+            )
+            for given in self.subject.recording
+        ]
+
+    @cached_property
+    def inverse(self) -> Step[tuple[Reconstruction, ...]]:
+        """One reconstruction for each beat of each recording, in order."""
+
+        def solve() -> tuple[Reconstruction, ...]:
+            solver, found = Solver(self.anatomy.value.anatomy, self.model.value), []
+            for given, step in zip(self.subject.recording, self.signals):
+                with blaming(given.file):
+                    found += [solver.solve(beat) for beat in step.value.beats]
+            return tuple(found)
+
+        after = [*self.signals, self.anatomy, self.model]
+        return Step(self._cache, "Inverse solution", solve, after=after, settings=self.subject.inverse.model_dump())
+
+    @property
+    def _electrode_settings(self) -> ElectrodeSettings:
+        if self.subject.electrodes is None:
+            raise InputError("subject.toml", "a torso model needs electrodes.", "Add [electrodes] with a `file`.")
+        return self.subject.electrodes
+
+
+def _build_anatomy(given: AnatomySettings) -> BuiltAnatomy:
+    paths = {"torso": given.torso, "ventricles": given.ventricles, "epicardium": given.epicardium}
+    parts = {name: read_surface(path) for name, path in paths.items() if path}
+    lungs = [read_surface(path) for path in given.lungs]
+    sources = {name: str(path) for name, path in paths.items() if path}
+    sources |= {f"lung_{number}": str(path) for number, path in enumerate(given.lungs, 1)}
+    provenance, scan, findings = {}, None, []
+    if given.ct:
+        image = read_image(given.ct)
+        with blaming(given.ct):
+            scan = segment_ct(image)
+        if not given.torso:
+            parts["torso"], provenance["torso"] = scan.torso, "fitted"
+            findings += scan.torso_findings
+        if not (given.ventricles or given.epicardium):
+            parts["ventricles"], provenance["ventricles"] = scan.ventricles, "generic"
+            findings += scan.heart_findings
+        if not lungs:
+            lungs, provenance = scan.lungs, provenance | {"lung_1": "fitted", "lung_2": "fitted"}
+        sources |= {name: f"the {name} of {given.ct}" for name in provenance}
+    anatomy, remarks = assemble_anatomy(
+        parts["torso"],
+        ventricles=parts.get("ventricles"),
+        epicardium=parts.get("epicardium"),
+        lungs=lungs,
+        axes=given.axes,
+        provenance=provenance,
+        sources=sources,
+    )
+    return BuiltAnatomy(anatomy, scan and scan.image, scan and scan.labels, (*findings, *remarks))
+
+
+def _place_electrodes(given: ElectrodeSettings, built: Step[BuiltAnatomy]) -> PlacedElectrodes:
+    digitised = read_electrodes(given.file)
+    fiducials = read_electrodes(given.fiducials) if given.fiducials else None
+    try:
+        electrodes, findings = register_electrodes(digitised, built.value.anatomy.torso, fiducials)
+    except InputError as error:
+        source = given.fiducials if error.source == "fiducials" and given.fiducials else given.file
+        raise InputError(source, error.cause, error.remedy) from None
+    return PlacedElectrodes(electrodes, tuple(findings))
+
+
+def _find_beats(given: RecordingSettings, electrode_table: Path) -> BeatGroups:
+    recording, electrodes = read_recording(given.file), read_electrodes(electrode_table)
+    with blaming(given.file):
+        unknown = [name for name in given.exclude if name not in recording.channels]
+        if unknown:
+            remedy = f"Correct `exclude`; the channels are {listed(recording.channels)}."
+            raise InputError(given.file, f"there is no channel {listed(unknown)} to exclude.", remedy)
+        recording = recording.without(given.exclude)
+        rows_of(recording.channels, electrodes.names)
+        groups = single_beat(recording, given.qrs_ms) if given.single_beat else find_beats(recording)
+    return replace(groups, excluded=dict.fromkeys(given.exclude, "excluded by the user") | groups.excluded)

@@ -1,0 +1,59 @@
+"""Pictures that show whether segmentation and registration worked."""
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from ..core import Anatomy, Electrodes, Volume
+from ..core.anatomy import Label
+from ..core.proximity import voxelise
+from .document import page_wide_figure
+from .views import standard_views
+
+SOFT_TISSUE_WINDOW_HU = (-250, 350)
+
+
+def segmentation_figure(image: Volume, labels: Volume, anatomy: Anatomy) -> Figure:
+    """Three axial, two coronal and one sagittal slice through the heart, as radiologists view them."""
+    outlines = {
+        ("Body", "tab:green"): labels.values > 0,
+        ("Lungs", "tab:cyan"): np.isin(labels.values, (Label.LEFT_LUNG, Label.RIGHT_LUNG)),
+        ("Heart", "tab:red"): labels.values >= Label.OTHER_HEART,
+        ("Ventricles", "gold"): voxelise(anatomy.heart, labels.axes_mm),
+    }
+    body = np.argwhere(labels.values > 0)
+    low, high = np.maximum(body.min(axis=0) - 3, 0), body.max(axis=0) + 4
+    cuts = [("Axial", 2, -20), ("Axial", 2, 0), ("Axial", 2, 20), ("Coronal", 1, -15), ("Coronal", 1, 15)]
+    figure = page_wide_figure(4.3)
+    layout = {"left": 0, "right": 1, "top": 0.95, "bottom": 0.07, "wspace": 0.03, "hspace": 0.15}
+    for panel, (name, axis, offset_mm) in zip(
+        figure.subplots(2, 3, gridspec_kw=layout).flat, [*cuts, ("Sagittal", 0, 0)]
+    ):
+        index = int(np.argmin(np.abs(image.axes_mm[axis] - anatomy.heart.centre_mm[axis] - offset_mm)))
+        cut = tuple(index if other == axis else slice(low[other], high[other]) for other in range(3))
+        origin = "upper" if axis == 2 else "lower"
+        panel.imshow(image.values[cut].T, cmap="gray", clim=SOFT_TISSUE_WINDOW_HU, origin=origin)
+        for (_, colour), mask in outlines.items():
+            if mask[cut].any():
+                panel.contour(mask[cut].T, [0.5], colors=colour, linewidths=0.7)
+        panel.set_title(f"{name}, {'xyz'[axis]} = {image.axes_mm[axis][index]:.0f} mm", fontsize=8, pad=2)
+        panel.set_axis_off()
+    handles = [Line2D([], [], color=colour, label=name) for name, colour in outlines]
+    figure.legend(handles=handles, loc="lower center", ncols=4, frameon=False, fontsize=8)
+    return figure
+
+
+def torso_figure(anatomy: Anatomy, electrodes: Electrodes | None) -> Figure:
+    figure, torso = page_wide_figure(2.9), anatomy.torso
+    layout = {"left": 0, "right": 1, "top": 0.93, "bottom": 0, "wspace": 0}
+    for panel, view in zip(figure.subplots(1, 3, gridspec_kw=layout), standard_views(anatomy)):
+        _, light, nearness = view.render(torso, np.zeros(len(torso)))
+        panel.imshow(light, cmap="gray", clim=(0, 1.12))
+        heart = view.pixels(torso, anatomy.epicardium.vertices_mm)
+        panel.triplot(heart[:, 0], heart[:, 1], anatomy.epicardium.triangles, color="tab:red", linewidth=0.15)
+        if electrodes:
+            seen = electrodes.positions_mm[view.sees(torso, nearness, electrodes.positions_mm)]
+            panel.plot(*view.pixels(torso, seen)[:, :2].T, "o", color="navy", markersize=1.8)
+        panel.set_title(view.name, fontsize=9, pad=0)
+        panel.set_axis_off()
+    return figure

@@ -1,0 +1,113 @@
+"""The data files of a result folder; docs/results.md describes them."""
+
+import csv
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..core import Anatomy, Electrodes, Reconstruction, Surface, Transfer, Volume
+from ..core.proximity import project
+from .results import BeatResult, SubjectResult
+
+FORMAT = 1
+
+
+def write_anatomy(folder: Path, anatomy: Anatomy, electrodes: Electrodes | None, labels: Volume | None) -> None:
+    folder.mkdir(parents=True)
+    for name, surface in anatomy.surfaces.items():
+        write_ply(folder / f"{name}.ply", surface)
+    if electrodes:
+        write_electrodes(folder / "electrodes.csv", electrodes)
+    if labels:
+        _write_nifti(folder / "labels.nii.gz", labels)
+
+
+def write_ply(path: Path, surface: Surface) -> None:
+    import trimesh
+
+    path.write_bytes(
+        trimesh.exchange.ply.export_ply(trimesh.Trimesh(surface.vertices_mm, surface.triangles, process=False))
+    )
+
+
+def write_electrodes(path: Path, electrodes: Electrodes) -> None:
+    with path.open("w", newline="", encoding="utf-8") as stream:
+        table = csv.writer(stream, lineterminator="\n")
+        table.writerow(["name", "x", "y", "z"])
+        for name, position in zip(electrodes.names, electrodes.positions_mm):
+            table.writerow([as_text_cell(name), *(f"{value:.3f}" for value in position)])
+
+
+def as_text_cell(text: str) -> str:
+    """A spreadsheet would run a cell that starts like a formula."""
+    return f"'{text}" if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text
+
+
+def write_transfer(folder: Path, anatomy: Anatomy, transfer: Transfer) -> None:
+    """Columns belong to the vertices of the anatomy's own meshes, whatever meshes the model used."""
+    folder.mkdir(parents=True)
+    np.savez(
+        folder / "transfer.npz",
+        format=FORMAT,
+        electrodes=np.array(transfer.electrodes),
+        epicardial=transfer.epicardial @ project(anatomy.epicardium, transfer.epicardium.vertices_mm).interpolation,
+        transmembrane=transfer.transmembrane @ project(anatomy.heart, transfer.heart.vertices_mm).interpolation,
+    )
+
+
+def write_beat(folder: Path, anatomy: Anatomy, reconstruction: Reconstruction) -> None:
+    folder.mkdir(parents=True)
+    columns = dict(zip(("x_mm", "y_mm", "z_mm"), anatomy.heart.vertices_mm.T))
+    columns["activation_ms"] = reconstruction.activation_ms
+    table = np.column_stack(list(columns.values()))
+    np.savetxt(folder / "maps.csv", table, fmt="%.3f", delimiter=",", header=",".join(columns), comments="")
+    np.savez(
+        folder / "potentials.npz",
+        format=FORMAT,
+        vertices_mm=anatomy.epicardium.vertices_mm,
+        time_ms=reconstruction.time_ms,
+        potential_mv=reconstruction.potentials_mv.astype(np.float32),
+    )
+
+
+def write_summary(path: Path, result: SubjectResult, stage: str) -> None:
+    summary = {
+        "format": FORMAT,
+        "id": result.id,
+        "version": result.version,
+        "stage": stage,
+        "anatomy": result.anatomy.provenance,
+        "excluded_channels": result.excluded_channels,
+        "findings": [asdict(finding) for finding in result.ranked_findings],
+        "beats": [_beat_summary(beat) for beat in result.beats],
+    }
+    text = json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False, default=lambda array: array.tolist())
+    path.write_text(text + "\n", encoding="utf-8")
+
+
+def _beat_summary(result: BeatResult) -> dict[str, Any]:
+    found = result.reconstruction
+    return {
+        "recording": result.recording,
+        "folder": result.folder,
+        "onsets_ms": result.beat.onsets_ms,
+        "qrs_ms": result.beat.qrs_ms,
+        "method": found.method,
+        "regularisation": found.regularisation,
+        "fit_correlation": found.fit_correlation,
+        "origin": asdict(found.origin),
+        "scar": None,
+    }
+
+
+def _write_nifti(path: Path, volume: Volume) -> None:
+    import SimpleITK as sitk
+
+    image = sitk.GetImageFromArray(volume.values.T)
+    image.SetSpacing(volume.spacing_mm.tolist())
+    image.SetOrigin(volume.affine[:3, 3].tolist())
+    image.SetDirection((volume.affine[:3, :3] / volume.spacing_mm).ravel().tolist())
+    sitk.WriteImage(image, str(path))
