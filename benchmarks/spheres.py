@@ -3,9 +3,8 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import legendre_p_all
-
 from isochrone.core.arrays import Array, lengths, unit
+from scipy.special import legendre_p_all
 
 
 def relative_error(found: Array, true: Array) -> float:

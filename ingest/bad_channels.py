@@ -19,7 +19,7 @@ def noise_levels_mv(signals_mv: Array) -> Array:
 
 def dead_channels(recording: Recording) -> dict[str, str]:
     """Channel names, with the reason."""
-    gapped = ~np.isfinite(recording.signals_mv).all(axis=1)
+    gapped = ~np.isfinite(recording.signals_mv.sum(axis=1))
     flat = np.ptp(recording.signals_mv, axis=1) < FLAT_MV
     return _named(recording, flat, "flat") | _named(recording, gapped, "missing samples")
 

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pydicom
 from pydicom.misc import is_dicom
+from pydicom.uid import CTImageStorage
 
 from ..core import InputError, Volume
 from ..core.arrays import Array, lengths
@@ -53,7 +54,7 @@ def _longest_series(folder: Path) -> Slices:
                 orientation = tuple(np.round(np.array(header.ImageOrientationPatient, dtype=float), 2))
                 series[header.get("SeriesInstanceUID"), orientation, header.Rows, header.Columns].append((path, header))
                 patients.add(header.get("PatientID"))
-            elif header.file_meta.get("MediaStorageSOPClassUID") in (None, pydicom.uid.CTImageStorage):
+            elif header.file_meta.get("MediaStorageSOPClassUID") in (None, CTImageStorage):
                 raise EOFError("its header lacks the size or position of the slice")
     if len(patients) > 1:
         raise InputError(folder, f"the images belong to {len(patients)} patients.", "Keep one patient in a folder.")

@@ -18,7 +18,7 @@ def band_passed(signals_mv: Array, rate_hz: float, low_hz: float, high_hz: float
 def mains_frequency(signals_mv: Array, rate_hz: float) -> float | None:
     """50 or 60 Hz, whichever stands clearly out of the spectrum around it."""
     frequencies, power = signal.welch(signals_mv, rate_hz, nperseg=min(signals_mv.shape[1], round(2 * rate_hz)))
-    prominence = {None: 4.0}
+    prominence: dict[float | None, float] = {None: 4.0}
     for mains_hz in MAINS_HZ:
         if mains_hz + 5 < rate_hz / 2:
             gaps = np.abs(frequencies - mains_hz)

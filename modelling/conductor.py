@@ -79,7 +79,7 @@ class Conductor:
     ) -> Array:
         """Points inside the body x heart vertices."""
         layers = [double_layer(one.surface, points_mm, one.drop_s_per_m) for one in (*self.interfaces, *inclusions)]
-        local_conductivity = sum(layer.sum(axis=1) for layer in layers)
+        local_conductivity = np.hstack(layers).sum(axis=1)
         fixed = len(self.interfaces)
         secondary = self._sensors(np.hstack(layers[:fixed]), layers[fixed:], inclusions)
         primary = relative_double_layer(heart, points_mm, intracellular_s_per_m)

@@ -11,7 +11,7 @@ def spread(starts: Array, targets: Array, link_ms: Array, times: Array) -> None:
     """Dijkstra's algorithm in place, from all the nodes whose time is finite. The heap has four children a node."""
     heap, slots, size = np.empty(len(times), np.int32), np.full(len(times), -1, np.int32), 0
     for node in np.flatnonzero(np.isfinite(times)):
-        _lift(heap, slots, times, node, size)
+        _lift(heap, slots, times, int(node), size)
         size += 1
     while size:
         node, size = heap[0], size - 1
@@ -32,7 +32,7 @@ def spread(starts: Array, targets: Array, link_ms: Array, times: Array) -> None:
                 times[target] = arrival
                 if slots[target] < 0:
                     slots[target], size = size, size + 1
-                _lift(heap, slots, times, target, slots[target])
+                _lift(heap, slots, times, target, int(slots[target]))
 
 
 @njit(cache=True, inline="always")

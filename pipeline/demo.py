@@ -92,7 +92,7 @@ def _raw_signals_mv(anatomy: Anatomy, electrodes: Electrodes) -> Array:
     )
     signals = np.zeros((len(electrodes.names), RATE_HZ * DURATION_S))
     for site_mm, onsets in ((PACING_SITE_MM, PACED_ONSETS_MS), (ECTOPIC_SITE_MM, ECTOPIC_ONSETS_MS)):
-        activation_ms = paths.times_from(np.argmin(lengths(heart.vertices_mm - site_mm))[None], link_ms)[0]
+        activation_ms = paths.times_from(np.argsort(lengths(heart.vertices_mm - site_mm))[:1], link_ms)[0]
         beat_mv = transfer.transmembrane @ transmembrane_mv(beat_ms, activation_ms, 270 + 0.5 * activation_ms)
         for onset in onsets:
             signals[:, onset + beat_ms] += beat_mv

@@ -13,7 +13,7 @@ from .signal_figures import fit_figure
 
 def describe(result: SubjectResult) -> Document:
     notice = f"Isochrone {result.version} is research software, not a medical device. Not for clinical decisions."
-    findings = [Findings(result.ranked_findings) if result.findings else Paragraph("None.")]
+    findings: list[Block] = [Findings(result.ranked_findings) if result.findings else Paragraph("None.")]
     sections = [Section("Findings", findings)]
     if result.beats:
         sections.append(Section("Beats", [_overview(result)]))

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..core import Anatomy, Electrodes, Reconstruction, Surface, Transfer, Volume
+from ..core.arrays import Array
 from ..core.proximity import project
 from .results import BeatResult, SubjectResult
 
@@ -26,11 +27,9 @@ def write_anatomy(folder: Path, anatomy: Anatomy, electrodes: Electrodes | None,
 
 
 def write_ply(path: Path, surface: Surface) -> None:
-    import trimesh
+    from trimesh import Trimesh
 
-    path.write_bytes(
-        trimesh.exchange.ply.export_ply(trimesh.Trimesh(surface.vertices_mm, surface.triangles, process=False))
-    )
+    Trimesh(surface.vertices_mm, surface.triangles, process=False).export(path, file_type="ply")
 
 
 def write_electrodes(path: Path, electrodes: Electrodes) -> None:
@@ -60,7 +59,7 @@ def write_transfer(folder: Path, anatomy: Anatomy, transfer: Transfer) -> None:
 
 def write_beat(folder: Path, anatomy: Anatomy, reconstruction: Reconstruction) -> None:
     folder.mkdir(parents=True)
-    columns = dict(zip(("x_mm", "y_mm", "z_mm"), anatomy.heart.vertices_mm.T))
+    columns: dict[str, Array] = dict(zip(("x_mm", "y_mm", "z_mm"), anatomy.heart.vertices_mm.T))
     columns["activation_ms"] = reconstruction.activation_ms
     table = np.column_stack(list(columns.values()))
     np.savetxt(folder / "maps.csv", table, fmt="%.3f", delimiter=",", header=",".join(columns), comments="")

@@ -14,7 +14,7 @@ from .views import View, standard_views
 def activation_figure(anatomy: Anatomy, reconstruction: Reconstruction) -> Figure:
     """Isochrones from the earliest activation, with early in red as in mapping systems."""
     times_ms = reconstruction.activation_ms - reconstruction.activation_ms.min()
-    levels = ticker.MaxNLocator(14, steps=[1, 2, 5, 10]).tick_values(0, max(times_ms.max(), 1))
+    levels = np.array(ticker.MaxNLocator(14, steps=[1, 2, 5, 10]).tick_values(0, max(times_ms.max(), 1)))
     palette = colormaps["turbo_r"](np.linspace(0.06, 0.96, len(levels) - 1))
     figure = page_wide_figure(4.3)
     panels = figure.subplots(2, 3, gridspec_kw={"left": 0, "right": 0.88, "top": 0.95, "bottom": 0, "wspace": 0})

@@ -84,8 +84,8 @@ def _base(cavity_mm: Array, opening_mm: Array) -> Array:
 def _walls(ventricles: Surface, cavities: Volume, base_mm: Array, apex_mm: Array) -> Array:
     points, normals = ventricles.vertices_mm, ventricles.vertex_normals
     voxel_mm = cavities.spacing_mm[0]
-    nearby = cavities.with_values(segmentation.expand_labels(cavities.values, 1.5))
-    walls = nearby.sample(points + voxel_mm * normals, order=0).astype(np.int8)
+    nearby = cavities.with_values(segmentation.expand_labels(cavities.values, 2))
+    walls = nearby.sample(points + 0.5 * voxel_mm * normals, order=0).astype(np.int8)
     long_axis = unit(apex_mm - base_mm)
     basal = (points - base_mm) @ long_axis < 0.2 * lengths(apex_mm - base_mm)
     walls[(walls == Wall.EPICARDIUM) & basal & (normals @ long_axis < -0.7)] = Wall.BASE

@@ -1,0 +1,28 @@
+"""Inputs that tests make for themselves."""
+
+import numpy as np
+import wfdb
+
+
+def write_wfdb(path, channels, signals, rate_hz=1000, unit="mV"):
+    count = len(channels)
+    wfdb.wrsamp(
+        path.stem, rate_hz, [unit] * count, list(channels), signals.T, fmt=["16"] * count, write_dir=str(path.parent)
+    )
+
+
+def replace_in(path, old, new):
+    assert old in path.read_text()
+    path.write_text(path.read_text().replace(old, new))
+
+
+def truncate(path, share=0.6):
+    path.write_bytes(path.read_bytes()[: int(share * path.stat().st_size)])
+
+
+def toy_beat(seed, qrs_ms, channels=24):
+    """500 ms at 1 kHz: a QRS of three half waves from time zero, then a T wave."""
+    time = np.arange(500)
+    waves = [np.sin(k * np.pi * time / qrs_ms) * (time < qrs_ms) for k in (1, 2, 3)]
+    waves.append(0.4 * np.exp(-(((time - 300) / 45) ** 2)))
+    return np.random.default_rng(seed).normal(0, 0.5, (channels, 4)) @ waves

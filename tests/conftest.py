@@ -1,0 +1,85 @@
+import os
+import shutil
+import sys
+from pathlib import Path
+
+import hypothesis
+import numpy as np
+import pytest
+from builders import write_wfdb
+from isochrone.core.arrays import lengths
+from isochrone.modelling import build_transfer
+from isochrone.modelling.action_potentials import transmembrane_mv
+from isochrone.pipeline import cli
+from isochrone.pipeline.phantom import phantom_anatomy, phantom_electrodes
+from isochrone.reports.exports import write_electrodes, write_ply
+
+hypothesis.settings.register_profile("quick", derandomize=True, max_examples=40, deadline=None, database=None)
+hypothesis.settings.load_profile("quick")
+
+
+def absent(what):
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{what} is absent")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    folder = Path(__file__).resolve().parents[2] / "shared"
+    if not (folder / "data").is_dir():
+        absent("../shared/data")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def pdftotext():
+    return shutil.which("pdftotext") or absent("pdftotext")
+
+
+@pytest.fixture(scope="session")
+def anatomy():
+    return phantom_anatomy()
+
+
+@pytest.fixture(scope="session")
+def electrodes():
+    return phantom_electrodes()
+
+
+@pytest.fixture(scope="session")
+def transfer(anatomy, electrodes):
+    return build_transfer(anatomy, electrodes)
+
+
+@pytest.fixture(scope="session")
+def mesh_subject_original(tmp_path_factory, anatomy, electrodes, transfer):
+    folder = tmp_path_factory.mktemp("subject")
+    write_ply(folder / "torso.ply", anatomy.torso)
+    write_ply(folder / "ventricles.ply", anatomy.ventricles)
+    write_electrodes(folder / "electrodes.csv", electrodes)
+    activation = 60 + lengths(transfer.heart.vertices_mm - anatomy.chambers.apex_mm) / 0.8
+    voltages = transmembrane_mv(np.arange(600.0), activation, 280 + 0.6 * activation)
+    write_wfdb(folder / "beat.hea", electrodes.names, transfer.transmembrane @ voltages)
+    (folder / "subject.toml").write_text(
+        'id = "P1"\n[anatomy]\ntorso = "torso.ply"\nventricles = "ventricles.ply"\n'
+        '[electrodes]\nfile = "electrodes.csv"\n[[recording]]\nname = "beat"\nfile = "beat.hea"\nsingle_beat = true\n'
+    )
+    return folder
+
+
+@pytest.fixture
+def mesh_subject(mesh_subject_original, tmp_path):
+    """A subject of given meshes and one beat from the apex, which a test may alter."""
+    return shutil.copytree(mesh_subject_original, tmp_path / "sübject 1")
+
+
+@pytest.fixture
+def isochrone(monkeypatch, capsys):
+    """Runs the command, and returns its exit status and all that it printed."""
+
+    def call(*arguments):
+        monkeypatch.setattr(sys, "argv", ["isochrone", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            cli.main()
+        return stop.value.code, "".join(capsys.readouterr())
+
+    return call
