@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test
+.PHONY: demo test verify benchmark
 
 demo: .venv/installed
 	$(BIN)/isochrone demo --out out/demo
@@ -11,6 +11,13 @@ test: .venv/installed
 	$(BIN)/ruff format --check .
 	$(BIN)/pyright
 	$(BIN)/pytest
+
+verify: .venv/installed
+	$(BIN)/python benchmarks/verification.py
+
+benchmark: .venv/installed
+	$(BIN)/pip install --quiet --editable ".[benchmark]"
+	$(BIN)/python benchmarks/forward_speed.py
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

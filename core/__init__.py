@@ -3,6 +3,7 @@
 from .anatomy import Anatomy
 from .electrodes import Electrodes
 from .findings import Finding, InputError
+from .model_options import Conductivities, ModelOptions
 from .reconstruction import Origin, Reconstruction
 from .signals import Beat, Recording
 from .surface import Surface
@@ -12,9 +13,11 @@ from .volume import Volume
 __all__ = [
     "Anatomy",
     "Beat",
+    "Conductivities",
     "Electrodes",
     "Finding",
     "InputError",
+    "ModelOptions",
     "Origin",
     "Reconstruction",
     "Recording",

@@ -8,6 +8,9 @@ from .axes import to_lps
 from .findings import InputError
 from .surface import Surface
 
+# Regions of these names are layers under the skin, given by their inner face. Any other fills its surface.
+LAYERS = frozenset({"fat", "muscle"})
+
 
 class Label(IntEnum):
     """The values of labels.nii.gz."""
@@ -51,6 +54,7 @@ class Anatomy:
     epicardium: Surface
     ventricles: Surface | None = None
     lungs: tuple[Surface, ...] = ()
+    regions: dict[str, Surface] = field(default_factory=dict)
     chambers: Chambers | None = None
     axes: str = "LPS"
     provenance: dict[str, str] = field(default_factory=dict)
@@ -72,4 +76,4 @@ class Anatomy:
             named["ventricles"] = self.ventricles
         if self.chambers:
             named |= {"lv_cavity": self.chambers.lv_cavity, "rv_cavity": self.chambers.rv_cavity}
-        return named | {f"lung_{number}": lung for number, lung in enumerate(self.lungs, 1)}
+        return named | {f"lung_{number}": lung for number, lung in enumerate(self.lungs, 1)} | self.regions

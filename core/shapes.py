@@ -16,10 +16,14 @@ def even_directions(count: int) -> Array:
 
 
 def sphere(count: int, radius_mm: float = 1.0) -> Surface:
-    directions = even_directions(count)
-    triangles = ConvexHull(directions).simplices
-    inward = np.linalg.det(directions[triangles]) < 0
-    return Surface(radius_mm * directions, np.where(inward[:, None], triangles[:, ::-1], triangles))
+    return sphere_through(radius_mm * even_directions(count))
+
+
+def sphere_through(points_mm: Array) -> Surface:
+    """Triangulates points that are equally far from the origin."""
+    triangles = ConvexHull(points_mm).simplices
+    inward = np.linalg.det(points_mm[triangles]) < 0
+    return Surface(points_mm, np.where(inward[:, None], triangles[:, ::-1], triangles))
 
 
 def convex_envelope(points_mm: Array, count: int, margin_mm: float = 0.0) -> Surface:

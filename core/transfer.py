@@ -5,7 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from .arrays import Array
-from .findings import InputError
+from .electrodes import Electrodes
+from .findings import Finding, InputError
+from .model_options import ModelOptions
+from .myocardium import Myocardium
 from .surface import Surface
 
 
@@ -13,17 +16,24 @@ from .surface import Surface
 class Transfer:
     """Matrices in mV per mV. `heart` and `epicardium` are the anatomy's, remeshed if too coarse or too fine."""
 
-    electrodes: tuple[str, ...]
+    electrodes: Electrodes
+    options: ModelOptions
     heart: Surface
     epicardium: Surface
-    transmembrane: Array  # electrodes x heart vertices
+    transmembrane: Array  # electrodes x heart vertices, for sources without a fibre direction
     epicardial: Array  # electrodes x epicardial vertices
     transmembrane_to_epicardium: Array
+    myocardium: Myocardium | None = None
+    wall: Array | None = None  # electrodes x nodes of the myocardium, for sources with fibres
+    findings: tuple[Finding, ...] = ()
 
     def __post_init__(self) -> None:
-        check_matrix("transmembrane", self.transmembrane, (len(self.electrodes), len(self.heart)))
-        check_matrix("epicardial", self.epicardial, (len(self.electrodes), len(self.epicardium)))
+        rows = len(self.electrodes.names)
+        check_matrix("transmembrane", self.transmembrane, (rows, len(self.heart)))
+        check_matrix("epicardial", self.epicardial, (rows, len(self.epicardium)))
         check_matrix("epicardium's", self.transmembrane_to_epicardium, (len(self.epicardium), len(self.heart)))
+        if self.myocardium and self.wall is not None:
+            check_matrix("wall", self.wall, (rows, len(self.myocardium.nodes_mm)))
 
 
 def check_matrix(name: str, matrix: Array, shape: tuple[int, ...]) -> None:

@@ -51,7 +51,7 @@ def reading(path: Path, format_name: str) -> Iterator[None]:
         raise InputError(path, cause, "Copy or export it again.") from error
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, unicode_only: bool = False) -> str:
     """Text in UTF-8, UTF-16, UTF-32 or, failing those, Windows-1252, with any kind of line end."""
     require_file(path, MAX_TEXT_BYTES)
     content = path.read_bytes()
@@ -61,6 +61,9 @@ def read_text(path: Path) -> str:
     with reading(path, "text"):
         try:
             text = content.decode(encoding)
-        except UnicodeDecodeError:
+        except UnicodeDecodeError as error:
+            if unicode_only:
+                line = content[: error.start].count(b"\n") + 1
+                raise InputError(path, f"line {line} is not Unicode text.", "Save the file as UTF-8.") from None
             text = content.decode("cp1252" if encoding == "utf-8-sig" else encoding)
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

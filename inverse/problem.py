@@ -36,7 +36,7 @@ class Solver:
             cause = f"only {len(beat.channels)} channels are usable."
             raise InputError("recording", cause, f"A map needs at least {MIN_CHANNELS}.")
         anatomy, transfer = self._anatomy, self._transfer
-        rows = rows_of(beat.channels, transfer.electrodes)
+        rows = rows_of(beat.channels, transfer.electrodes.names)
         measured, leads = average_referenced(beat.signals_mv), average_referenced(transfer.transmembrane[rows])
         activation_ms, shares = Scan(Spectrum.of(leads), self._travel_ms).activation(beat)
         centre_mm = project(anatomy.heart, shares[None] @ self._sites_mm).points_mm[0]

@@ -13,22 +13,22 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from ..core import Surface
-from ..core.arrays import Array
-from ..core.proximity import contains, project
+from ..core import InputError, Surface
+from ..core.arrays import Array, lengths
+from ..core.myocardium import Myocardium
+from ..core.proximity import contains
+from .dipole_kernels import grouped_dipoles
+from .elements import Elements
 from .integrals import double_layer, relative_double_layer, single_layer
+from .tissues import Region
 
-
-@dataclass(frozen=True, eq=False)
-class Region:
-    name: str
-    surface: Surface
-    conductivity_s_per_m: float
+MAX_UNKNOWNS = 20_000  # a matrix of 3.2 GB
+MICROAMPERES_PER_MILLIAMPERE = 1000
 
 
 @dataclass(frozen=True, eq=False)
 class Interface:
-    surface: Surface
+    elements: Elements
     drop_s_per_m: float
 
 
@@ -39,27 +39,49 @@ class Sensors:
     vertices_mm: Array
     weights: Array
 
-    def of_transmembrane(self, heart: Surface, intracellular_s_per_m: float) -> Array:
-        """Points x heart vertices, for muscle that conducts as its surroundings do."""
-        return self.weights @ relative_double_layer(heart, self.vertices_mm, intracellular_s_per_m)
+    @classmethod
+    def on(cls, interfaces: Sequence[Interface], weights: Array, finely_from: int) -> "Sensors":
+        """The interfaces from `finely_from` on may have sources nearer than their vertices are to each other."""
+        ends = np.cumsum([len(interface.elements) for interface in interfaces])
+        parts = [(one.elements, part) for one, part in zip(interfaces, np.hsplit(weights, ends[:-1]))]
+        coarse = [(elements.vertices_mm, part) for elements, part in parts[:finely_from]]
+        fine = [(elements.fine.vertices_mm, elements.spread(part)) for elements, part in parts[finely_from:]]
+        vertices_mm, parts = zip(*coarse, *fine)
+        return cls(np.vstack(vertices_mm), np.hstack(parts))
+
+    def of_transmembrane(self, heart: Elements) -> Array:
+        """Points x heart vertices, for an intracellular conductivity of 1 S/m in every direction."""
+        return self.weights @ relative_double_layer(heart, self.vertices_mm)
+
+    def of_fibres(self, muscle: Myocardium) -> Array:
+        """Points x nodes, for 1 S/m along the fibres and none across: a dipole in each tetrahedron."""
+        shares = -muscle.gradient_integrals(muscle.fibres).data.reshape(-1, 4)
+        # The blood's vertices lie right on the wall, where a tetrahedron is no point.
+        size_mm = np.median(lengths(muscle.nodes_mm[muscle.tetrahedra[:, 0]] - muscle.centres_mm))
+        sources = (muscle.centres_mm, muscle.fibres, muscle.tetrahedra.astype(np.int64), shares)
+        return self.weights @ grouped_dipoles(self.vertices_mm, *sources, size_mm, len(muscle.nodes_mm))
 
 
 class Conductor:
     """Factorised once. What moves with the heart joins as a border of the matrix, and reuses the factors."""
 
-    def __init__(self, regions: Sequence[Region]) -> None:
+    def __init__(self, regions: Sequence[Region], halvings: int = 1) -> None:
+        if (count := sum(len(region.surface) for region in regions)) > MAX_UNKNOWNS:
+            cause = f"the surfaces have {count:,} vertices together, past the limit of {MAX_UNKNOWNS:,}."
+            raise InputError("anatomy", cause, "Give fewer regions, or coarser meshes.")
         self.regions = sorted(regions, key=lambda region: -region.surface.volume_mm3)
-        self.skin = self.regions[0].surface
         self.interfaces = [
-            Interface(region.surface, region.conductivity_s_per_m - self.conductivity_around(region.surface))
-            for region in self.regions
+            Interface(
+                Elements.of(one.surface, halvings), one.conductivity_s_per_m - self.conductivity_around(one.surface)
+            )
+            for one in self.regions
         ]
         self.vertices_mm = _vertices(self.interfaces)
         # A constant potential drives nothing. Adding the skin's mean to each equation picks the one with mean zero.
-        self._mean = np.zeros(len(self.vertices_mm))
-        self._mean[: len(self.skin)] = self.skin.vertex_areas_mm2 / self.skin.vertex_areas_mm2.sum()
+        areas = self.regions[0].surface.vertex_areas_mm2
+        self._mean = np.pad(areas / areas.sum(), (0, count - len(areas)))
         matrix = assemble(self.interfaces)
-        matrix[:, : len(self.skin)] += self._mean[: len(self.skin)]
+        matrix[:, : len(areas)] += self._mean[: len(areas)]
         # The transpose is in LAPACK's order, so it is factorised in place, and it is what reciprocity solves with.
         self._factors = linalg.lu_factor(matrix.T, overwrite_a=True, check_finite=False)
 
@@ -72,25 +94,36 @@ class Conductor:
         return 0.0
 
     def at_electrodes(self, electrodes_mm: Array, inclusions: Sequence[Interface] = ()) -> Sensors:
-        return self._sensors(self._on_skin(electrodes_mm), [np.zeros((len(electrodes_mm), 0))], inclusions)
+        """For sources in the heart, which touch the inclusions."""
+        weights = self._weights(self._on_skin(electrodes_mm), 0.0, inclusions)
+        return Sensors.on([*self.interfaces, *inclusions], weights, finely_from=len(self.interfaces))
 
-    def transmembrane_within(
-        self, points_mm: Array, heart: Surface, intracellular_s_per_m: float, inclusions: Sequence[Interface] = ()
+    def dipoles(
+        self, electrodes_mm: Array, places_mm: Array, moments_ma_mm: Array, inclusions: Sequence[Interface] = ()
     ) -> Array:
-        """Points inside the body x heart vertices."""
-        layers = [double_layer(one.surface, points_mm, one.drop_s_per_m) for one in (*self.interfaces, *inclusions)]
-        local_conductivity = np.hstack(layers).sum(axis=1)
-        fixed = len(self.interfaces)
-        secondary = self._sensors(np.hstack(layers[:fixed]), layers[fixed:], inclusions)
-        primary = relative_double_layer(heart, points_mm, intracellular_s_per_m)
-        return (primary + secondary.of_transmembrane(heart, intracellular_s_per_m)) / local_conductivity[:, None]
+        """Electrodes x dipoles, in mV. A dipole may be near any surface."""
+        weights = self._weights(self._on_skin(electrodes_mm), 0.0, inclusions)
+        sensors, count = Sensors.on([*self.interfaces, *inclusions], weights, finely_from=0), len(places_mm)
+        sources = (np.array(places_mm, float), np.array(moments_ma_mm, float), np.arange(count).reshape(-1, 1))
+        shares = np.full((count, 1), float(MICROAMPERES_PER_MILLIAMPERE))
+        return sensors.weights @ grouped_dipoles(sensors.vertices_mm, *sources, shares, 0.0, count)
 
-    def epicardial(self, epicardium: Surface, electrodes_mm: Array) -> Array:
+    def transmembrane_within(self, points_mm: Array, heart: Elements, inclusions: Sequence[Interface] = ()) -> Array:
+        """Points inside the body x heart vertices, for an intracellular conductivity of 1 S/m."""
+        layers = -_coupling([*self.interfaces, *inclusions], points_mm)
+        weights = self._weights(layers[:, : len(self.vertices_mm)], layers[:, len(self.vertices_mm) :], inclusions)
+        secondary = Sensors.on([*self.interfaces, *inclusions], weights, finely_from=len(self.interfaces))
+        # The rows of the layers sum to the conductivity at each point.
+        return (relative_double_layer(heart, points_mm) + secondary.of_transmembrane(heart)) / layers.sum(axis=1)[
+            :, None
+        ]
+
+    def epicardial(self, epicardium: Elements, electrodes_mm: Array) -> Array:
         """Electrodes x epicardial vertices. The heart is cut out, and the current through its surface is unknown."""
         points_mm = np.vstack([self.vertices_mm, epicardium.vertices_mm])
         fixed = len(self.vertices_mm)
         rows = _coupling(self.interfaces, epicardium.vertices_mm)
-        known = relative_double_layer(epicardium, points_mm, self.conductivity_around(epicardium))
+        known = relative_double_layer(epicardium, points_mm, self.conductivity_around(epicardium.fine))
         known[fixed:] -= np.diag(rows.sum(axis=1))
         # The epicardium sets the level of the potential, so one more unknown takes the skin's mean out again.
         currents = -single_layer(epicardium, points_mm)
@@ -100,22 +133,17 @@ class Conductor:
         return -weights[:, :-1] @ known
 
     def _on_skin(self, electrodes_mm: Array) -> Array:
-        readout = np.zeros((len(electrodes_mm), len(self.vertices_mm)))
-        readout[:, : len(self.skin)] = project(self.skin, electrodes_mm).interpolation.toarray()
-        return readout
+        readout = self.interfaces[0].elements.interpolation(electrodes_mm).toarray()
+        return np.pad(readout, ((0, 0), (0, len(self.vertices_mm) - readout.shape[1])))
 
-    def _sensors(self, readout: Array, inclusion_readouts: list[Array], inclusions: Sequence[Interface]) -> Sensors:
+    def _weights(self, readout: Array, inner_readout: Array | float, inclusions: Sequence[Interface]) -> Array:
         if not inclusions:
-            return Sensors(self.vertices_mm, self._solve_rows(readout))
+            return self._solve_rows(readout)
         inner_mm = _vertices(inclusions)
-        columns = [relative_double_layer(one.surface, self.vertices_mm, -one.drop_s_per_m) for one in inclusions]
+        columns = [relative_double_layer(one.elements, self.vertices_mm, -one.drop_s_per_m) for one in inclusions]
         rows = _coupling(self.interfaces, inner_mm)
         corner = assemble(inclusions) - np.diag(rows.sum(axis=1))
-        inner_readout = np.hstack(inclusion_readouts)
-        weights = self._bordered(
-            readout, inner_readout if inner_readout.size else 0.0, np.hstack(columns), rows + self._mean, corner
-        )
-        return Sensors(np.vstack([self.vertices_mm, inner_mm]), weights)
+        return self._bordered(readout, inner_readout, np.hstack(columns), rows + self._mean, corner)
 
     def _solve_rows(self, rows: Array) -> Array:
         return linalg.lu_solve(self._factors, rows.T, check_finite=False).T
@@ -136,14 +164,14 @@ def assemble(interfaces: Sequence[Interface]) -> Array:
 
 
 def _vertices(interfaces: Sequence[Interface]) -> Array:
-    return np.vstack([interface.surface.vertices_mm for interface in interfaces])
+    return np.vstack([interface.elements.vertices_mm for interface in interfaces])
 
 
 def _coupling(interfaces: Sequence[Interface], points_mm: Array) -> Array:
-    ends = np.cumsum([len(interface.surface) for interface in interfaces])
+    ends = np.cumsum([len(interface.elements) for interface in interfaces])
     matrix = np.empty((len(points_mm), ends[-1]))
     for interface, end in zip(interfaces, ends):
         double_layer(
-            interface.surface, points_mm, -interface.drop_s_per_m, matrix[:, end - len(interface.surface) : end]
+            interface.elements, points_mm, -interface.drop_s_per_m, matrix[:, end - len(interface.elements) : end]
         )
     return matrix

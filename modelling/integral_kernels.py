@@ -129,12 +129,17 @@ def _add_single(table: Array, corner: int, work: Array, sums: Array) -> None:
 
 
 @njit(cache=True, fastmath=True, error_model="numpy", parallel=True)
-def integrate(blocks: Array, tables: Array, triangles: Array, single: bool, scale: float, out: Array) -> None:
-    """Sets out[point, vertex] to scale x the integral of the vertex's shape function times dΩ, or dS / r.
+def integrate(
+    blocks: Array, tables: Array, triangles: Array, gather: tuple[Array, Array, Array], single: bool, out: Array
+) -> None:
+    """Integrates each vertex's shape function times dΩ, or dS / r, as seen from each point.
 
-    Each row of `blocks` holds the x, then the y, then the z of BLOCK points."""
+    Each row of `blocks` holds the x, then the y, then the z of BLOCK points. `gather` is a sparse matrix (starts,
+    vertices, weights) that sums the vertices into the columns of `out`, which has a row for each point."""
+    starts, vertices, weights = gather
+    vertex_count = triangles.max() + 1
     for block in prange(len(blocks)):
-        work, sums = np.empty(11 * BLOCK), np.zeros((out.shape[1], BLOCK))
+        work, sums, tile = np.empty(11 * BLOCK), np.zeros((vertex_count, BLOCK)), np.empty((BLOCK, BLOCK))
         for triangle in range(len(triangles)):
             table = tables[triangle]
             _primitives(table, blocks[block], work)
@@ -144,6 +149,13 @@ def integrate(blocks: Array, tables: Array, triangles: Array, single: bool, scal
                 else:
                     _add_double(table, corner, work, sums[triangles[triangle, corner]])
         for first in range(0, out.shape[1], BLOCK):
+            width = min(BLOCK, out.shape[1] - first)
+            tile[:] = 0
+            for column in range(width):
+                for entry in range(starts[first + column], starts[first + column + 1]):
+                    weight, row = weights[entry], sums[vertices[entry]]
+                    for i in range(BLOCK):
+                        tile[column, i] += weight * row[i]
             for i in range(min(BLOCK, len(out) - block * BLOCK)):
-                for vertex in range(first, min(first + BLOCK, out.shape[1])):
-                    out[block * BLOCK + i, vertex] = scale * sums[vertex, i]
+                for column in range(width):
+                    out[block * BLOCK + i, first + column] = tile[column, i]

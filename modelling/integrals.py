@@ -4,37 +4,39 @@ import numpy as np
 
 from ..core import Surface
 from ..core.arrays import Array, lengths, unit
-from ..core.proximity import project
+from .elements import Elements
 from .integral_kernels import BLOCK, integrate
 
 
-def double_layer(surface: Surface, points_mm: Array, scale: float = 1.0, out: Array | None = None) -> Array:
+def double_layer(elements: Elements, points_mm: Array, scale: float = 1.0, out: Array | None = None) -> Array:
     """scale / 4π ∮ V dΩ. A row sums to `scale` inside the surface, and to zero outside."""
-    return _layer(surface, points_mm, False, scale, out)
+    return _layer(elements, points_mm, False, scale, out)
 
 
-def single_layer(surface: Surface, points_mm: Array) -> Array:
+def single_layer(elements: Elements, points_mm: Array) -> Array:
     """1 / 4π ∮ q / r dS."""
-    return _layer(surface, points_mm, True, 1.0, None)
+    return _layer(elements, points_mm, True, 1.0, None)
 
 
-def relative_double_layer(surface: Surface, points_mm: Array, scale: float = 1.0) -> Array:
+def relative_double_layer(elements: Elements, points_mm: Array, scale: float = 1.0) -> Array:
     """scale / 4π ∮ (V - V(x)) dΩ, which is continuous across the surface.
 
     For a point x on or within the surface, V(x) is the value at the nearest point of it."""
-    matrix = double_layer(surface, points_mm, scale)
+    matrix = double_layer(elements, points_mm, scale)
     totals = matrix.sum(axis=1)
     within = np.flatnonzero(np.abs(totals) > 1e-6 * abs(scale))
-    nearest = project(surface, points_mm[within]).interpolation.tocoo()
+    nearest = elements.interpolation(points_mm[within]).tocoo()
     matrix[within[nearest.row], nearest.col] -= totals[within[nearest.row]] * nearest.data
     return matrix
 
 
-def _layer(surface: Surface, points_mm: Array, single: bool, scale: float, out: Array | None) -> Array:
-    out = np.empty((len(points_mm), len(surface))) if out is None else out
+def _layer(elements: Elements, points_mm: Array, single: bool, scale: float, out: Array | None) -> Array:
+    out = np.empty((len(points_mm), len(elements))) if out is None else out
     padded = np.vstack([points_mm, np.repeat(points_mm[-1:], -len(points_mm) % BLOCK, axis=0)])
     blocks = np.ascontiguousarray(padded.reshape(-1, BLOCK, 3).transpose(0, 2, 1), dtype=float).reshape(-1, 3 * BLOCK)
-    integrate(blocks, _triangle_table(surface), surface.triangles, single, scale / (4 * np.pi), out)
+    gather = (elements.refinement.T * (scale / (4 * np.pi))).tocsr()
+    parts = (gather.indptr.astype(np.int64), gather.indices.astype(np.int64), gather.data)
+    integrate(blocks, _triangle_table(elements.fine), elements.fine.triangles, parts, single, out)
     return out
 
 

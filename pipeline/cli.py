@@ -1,5 +1,6 @@
 """The command line. Commands import what they need when they run, so that --help is quick."""
 
+import io
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -45,6 +46,31 @@ def demo(out: Out, overrides: Overrides = None, method: Method = None) -> None:
     run(write_demo_subject(out / "subject"), out, overrides, method)
 
 
+@app.command()
+def simulate(
+    subject: SubjectPath,
+    out: Out,
+    dipole: Annotated[Path | None, typer.Option(help="A table of time_ms, x_mm, y_mm, z_mm, px, py, pz.")] = None,
+    activation: Annotated[Path | None, typer.Option(help="A table like a result's maps.csv.")] = None,
+    potentials: Annotated[
+        Path | None, typer.Option(help="Epicardial potentials, like a result's potentials.npz.")
+    ] = None,
+    overrides: Overrides = None,
+) -> None:
+    """Turn one cardiac source into the subject's body-surface and 12-lead ECG."""
+    sources = [
+        (kind, path)
+        for kind, path in (("dipole", dipole), ("activation", activation), ("potentials", potentials))
+        if path
+    ]
+    if len(sources) != 1:
+        raise typer.BadParameter("give one of --dipole, --activation and --potentials.")
+    from .simulate import simulate
+    from .subject import load_subject
+
+    print(f"Results: {simulate(load_subject(subject, overrides or []), *sources[0], out).absolute()}")
+
+
 def _process(subject: Path, out: Path, stage: str, overrides: list[str]) -> None:
     from .run import process
     from .subject import load_subject
@@ -59,6 +85,8 @@ def _process(subject: Path, out: Path, stage: str, overrides: list[str]) -> None
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app()
     except (ValueError, OSError) as error:

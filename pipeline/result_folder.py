@@ -12,7 +12,6 @@ from ..core import InputError
 from .cache import content_digest
 
 CACHE = ".cache"
-SUMMARY = "summary.json"
 ELSEWHERE = "Choose another folder for --out."
 
 
@@ -34,8 +33,9 @@ def check_apart(out: Path, inputs: Sequence[Path]) -> None:
 
 
 def publish(out: Path, outputs: Sequence[Output], summary: Output, inputs: Sequence[Path]) -> None:
-    """Writes what is not current. The summary is absent while files move, so with it a result is whole."""
-    manifest_path = out / CACHE / "manifest.json"
+    """Writes what is not current. The summary, one file of its own name, is absent while files move, so
+    with it a result is whole."""
+    manifest_path = out / CACHE / f"files-of-{summary.name}"
     old = _read_manifest(manifest_path)
     kept = {output.name: old[output.name] for output in outputs if _is_current(out, old.get(output.name), output.key)}
     if len(kept) == len(outputs) and _is_current(out, old.get(summary.name), summary.key):
@@ -52,7 +52,7 @@ def publish(out: Path, outputs: Sequence[Output], summary: Output, inputs: Seque
         for file in written:
             if (out / file).resolve() in protected:
                 raise InputError(out / file, "this input would be overwritten by a result.", ELSEWHERE)
-        for file in (SUMMARY, *sorted(outdated - written.keys())):
+        for file in (summary.name, *sorted(outdated - written.keys())):
             if (out / file).resolve() not in protected:
                 _remove(out, file)
         (staging / "manifest").write_text(json.dumps(kept | fresh))

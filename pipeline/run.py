@@ -12,9 +12,11 @@ from ..reports import exports
 from ..reports.results import BeatResult, SubjectResult
 from .cache import Step, digest
 from .progress import working_on
-from .result_folder import CACHE, SUMMARY, Output, check_apart, publish
+from .result_folder import CACHE, Output, check_apart, publish
 from .steps import Steps
 from .subject import Subject
+
+SUMMARY = "summary.json"
 
 
 def process(subject: Subject, out: Path, stage: str = "report") -> dict[str, Any]:
@@ -34,7 +36,7 @@ def process(subject: Subject, out: Path, stage: str = "report") -> dict[str, Any
     def result() -> SubjectResult:
         for step in needed:
             _ = step.value
-        return _gathered(steps, with_beats)
+        return _gathered(steps, with_model, with_beats)
 
     outputs = [Output("anatomy", anatomy_key, lambda folder: _write_anatomy(folder, result()))]
     if with_model:
@@ -43,15 +45,16 @@ def process(subject: Subject, out: Path, stage: str = "report") -> dict[str, Any
         outputs.append(Output("beats", steps.inverse.key, lambda folder: _write_beats(folder, result())))
     if stage == "report":
         outputs.append(Output("reports", digest(subject.id, needed[-1].key), lambda to: _write_reports(to, result())))
-    summary = Output("summary", subject.id, lambda folder: exports.write_summary(folder / SUMMARY, result(), stage))
+    summary = Output(SUMMARY, subject.id, lambda folder: exports.write_summary(folder / SUMMARY, result(), stage))
     publish(out, outputs, summary, inputs)
     return json.loads((out / SUMMARY).read_text(encoding="utf-8"))
 
 
-def _gathered(steps: Steps, with_beats: bool) -> SubjectResult:
+def _gathered(steps: Steps, with_model: bool, with_beats: bool) -> SubjectResult:
     subject, built = steps.subject, steps.anatomy.value
     placed = steps.electrodes.value if subject.electrodes else None
     findings = [*built.findings, *(placed.findings if placed else ())]
+    findings += steps.model.value.findings if with_model else ()
     beats, excluded = [], {}
     for given, step in zip(subject.recording, steps.signals) if with_beats else ():
         excluded[given.name] = list(step.value.excluded)

@@ -1,5 +1,6 @@
 """Checked sections of a TOML file, with overrides from the command line and errors that a person can act on."""
 
+import dataclasses
 import difflib
 import tomllib
 import typing
@@ -7,7 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError, ValidationInfo
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError, ValidationInfo, create_model
 
 from ..core import InputError
 from ..ingest.files import read_text
@@ -20,6 +21,16 @@ class Section(BaseModel):
 Settings = TypeVar("Settings", bound=Section)
 
 
+def section_of(options: Any, **sections: Any) -> Any:
+    """A section with the fields and defaults of a dataclass. `sections` stand in for fields that are dataclasses."""
+    defaults = options()
+    fields: dict[str, Any] = {
+        field.name: (field.type, getattr(defaults, field.name)) for field in dataclasses.fields(options)
+    }
+    fields |= {name: (section, section()) for name, section in sections.items()}
+    return create_model(options.__name__, __base__=Section, **fields)
+
+
 def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
     return (info.context or Path()) / str(path).replace("\\", "/")
 
@@ -29,7 +40,7 @@ InputPath = Annotated[Path, AfterValidator(_beside_the_file)]
 
 def load_settings(schema: type[Settings], path: Path, overrides: Sequence[str] = ()) -> Settings:
     try:
-        table = tomllib.loads(read_text(path))
+        table = tomllib.loads(read_text(path, unicode_only=True))
     except tomllib.TOMLDecodeError as error:
         remedy = "Correct that line. Text needs straight quotes, and a path with backslashes needs 'single' ones."
         raise InputError(path, f"this is not valid TOML: {error}.", remedy) from None
@@ -73,6 +84,8 @@ def _explained(schema: type[Section], key: str, problem: dict[str, Any]) -> tupl
         return f"`{key}` is not a known key.", f"Did you mean `{nearest[0]}`?" if nearest else known
     if problem["type"] == "missing":
         return f"`{key}` is missing.", "Add it; the manual's page on subject.toml has an example."
+    if isinstance(error := problem.get("ctx", {}).get("error"), InputError):
+        return f"`{key}`: {error.cause}", error.remedy
     message = problem["msg"].removeprefix("Value error, ").rstrip(".")
     if problem["type"] == "value_error":
         return f"`{key}`: {message}." if key else f"{message}.", "Correct the setting."

@@ -1,17 +1,19 @@
 """A subject's steps: what each reads, and which stage does the work."""
 
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
 
 from ..core import Anatomy, Electrodes, Finding, InputError, Reconstruction, Transfer, Volume
 from ..core.electrodes import rows_of
 from ..core.findings import blaming, listed
+from ..core.leads import LIMBS
 from ..ingest import BeatGroups, find_beats, read_electrodes, read_image, read_recording, read_surface, single_beat
 from ..ingest.recordings import files_of_recording
 from ..inverse import Solver
 from ..modelling import build_transfer
 from ..segmentation import assemble_anatomy, register_electrodes, segment_ct
+from ..segmentation.standard_leads import with_standard_electrodes
 from .cache import Step
 from .subject import AnatomySettings, ElectrodeSettings, RecordingSettings, Subject
 
@@ -40,7 +42,7 @@ class Steps:
     def anatomy(self) -> Step[BuiltAnatomy]:
         given = self.subject.anatomy
         paths = {name: path for name, path in given if isinstance(path, Path)}
-        files, settings = [*paths.values(), *given.lungs], [list(paths), given.axes]
+        files, settings = [*paths.values(), *given.lungs, *given.regions.values()], [*paths, *given.regions, given.axes]
         return Step(self._cache, "Anatomy", partial(_build_anatomy, given), files=files, settings=settings)
 
     @cached_property
@@ -57,10 +59,15 @@ class Steps:
 
     @cached_property
     def model(self) -> Step[Transfer]:
-        def build() -> Transfer:
-            return build_transfer(self.anatomy.value.anatomy, self.electrodes.value.electrodes)
+        options = self.subject.model.options()
 
-        return Step(self._cache, "Torso model", build, after=[self.anatomy, self.electrodes])
+        def build() -> Transfer:
+            anatomy, electrodes = self.anatomy.value.anatomy, self.electrodes.value.electrodes
+            if options.reference == "wilson":
+                electrodes = with_standard_electrodes(anatomy, electrodes, LIMBS)
+            return build_transfer(anatomy, electrodes, options)
+
+        return Step(self._cache, "Torso model", build, after=[self.anatomy, self.electrodes], settings=asdict(options))
 
     @cached_property
     def signals(self) -> list[Step[BeatGroups]]:
@@ -98,11 +105,13 @@ class Steps:
 
 def _build_anatomy(given: AnatomySettings) -> BuiltAnatomy:
     paths = {"torso": given.torso, "ventricles": given.ventricles, "epicardium": given.epicardium}
-    parts = {name: read_surface(path) for name, path in paths.items() if path}
-    lungs = [read_surface(path) for path in given.lungs]
+    paths |= {f"lung_{number}": path for number, path in enumerate(given.lungs, 1)} | given.regions
     sources = {name: str(path) for name, path in paths.items() if path}
-    sources |= {f"lung_{number}": str(path) for number, path in enumerate(given.lungs, 1)}
-    provenance, scan, findings = {}, None, []
+    parts, provenance, scan, findings = {}, {}, None, []
+    for name, path in sources.items():
+        parts[name], repairs = read_surface(path)
+        findings += repairs
+    lungs = [part for name, part in parts.items() if name.startswith("lung_")]
     if given.ct:
         image = read_image(given.ct)
         with blaming(given.ct):
@@ -121,6 +130,7 @@ def _build_anatomy(given: AnatomySettings) -> BuiltAnatomy:
         ventricles=parts.get("ventricles"),
         epicardium=parts.get("epicardium"),
         lungs=lungs,
+        regions={name: parts[name] for name in given.regions},
         axes=given.axes,
         provenance=provenance,
         sources=sources,

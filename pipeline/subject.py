@@ -6,11 +6,14 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from ..core import InputError
+from ..core import Conductivities, ModelOptions
 from ..core.axes import to_lps
-from .settings import InputPath, Section, load_settings
+from .settings import InputPath, Section, load_settings, section_of
 
 Name = Annotated[str, Field(min_length=1, max_length=100)]
+RegionName = Annotated[str, Field(pattern=r"^[a-z][a-z0-9_-]{0,39}$")]
+_OWN_NAMES = ("torso", "ventricles", "epicardium", "lv_cavity", "rv_cavity", "lung_")
+_VOLUME_SETTINGS = {"cell_mm", "muscle_anisotropy", "extracellular_along", "extracellular_across"}
 
 
 class AnatomySettings(Section):
@@ -19,21 +22,21 @@ class AnatomySettings(Section):
     ventricles: InputPath | None = None
     epicardium: InputPath | None = None
     lungs: tuple[InputPath, ...] = ()
+    regions: dict[RegionName, InputPath] = Field(default_factory=dict)
     axes: str = "LPS"
 
     @field_validator("axes")
     @classmethod
     def _known_axes(cls, axes: str) -> str:
-        try:
-            to_lps(axes)
-        except InputError as error:
-            raise ValueError(f"{error.cause} {error.remedy}") from None
+        to_lps(axes)
         return axes
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
         if not self.ct and not (self.torso and (self.ventricles or self.epicardium)):
             raise ValueError("give a `ct`, or a `torso` with `ventricles` or `epicardium`")
+        if taken := [name for name in self.regions if name.startswith(_OWN_NAMES)]:
+            raise ValueError(f"the region `{taken[0]}` needs another name")
         if self.ct and self.axes != "LPS":
             raise ValueError("a scan is always read in LPS, so `axes` must be left out and meshes must be in LPS")
         return self
@@ -58,6 +61,20 @@ class RecordingSettings(Section):
         return self
 
 
+class ModelSettings(section_of(ModelOptions, conductivity=section_of(Conductivities))):
+    def options(self) -> ModelOptions:
+        settings = self.model_dump()
+        return ModelOptions(**settings | {"conductivity": Conductivities(**settings["conductivity"])})
+
+    @model_validator(mode="after")
+    def _effective(self) -> Self:
+        options, given = self.options(), self.model_fields_set | self.conductivity.model_fields_set
+        other_kind = {"bem": _VOLUME_SETTINGS, "fem": {"heart"}}[options.kind]
+        if idle := sorted(given & other_kind):
+            raise ValueError(f'`{idle[0]}` has no effect with `kind = "{options.kind}"`')
+        return self
+
+
 class InverseSettings(Section):
     method: Literal["auto"] = "auto"
 
@@ -68,6 +85,7 @@ class Subject(Section):
     anatomy: AnatomySettings
     electrodes: ElectrodeSettings | None = None
     recording: tuple[RecordingSettings, ...] = ()
+    model: ModelSettings = ModelSettings()
     inverse: InverseSettings = InverseSettings()
 
     @model_validator(mode="after")
@@ -77,6 +95,8 @@ class Subject(Section):
             raise ValueError(f"two recordings are named {max(names, key=names.count)!r}")
         if names and not self.electrodes:
             raise ValueError("recordings need an [electrodes] section with a `file`")
+        if "muscle_anisotropy" in self.model.model_fields_set and "muscle" not in self.anatomy.regions:
+            raise ValueError("`muscle_anisotropy` needs the layer's inner face as `anatomy.regions.muscle`")
         return self
 
 

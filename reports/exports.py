@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ..core import Anatomy, Electrodes, Reconstruction, Surface, Transfer, Volume
+from ..core import Anatomy, Electrodes, Reconstruction, Recording, Surface, Transfer, Volume
 from ..core.arrays import Array
 from ..core.proximity import project
 from .results import BeatResult, SubjectResult
 
 FORMAT = 1
+MAX_HEART_MATRIX_ENTRIES = 20_000_000
 
 
 def write_anatomy(folder: Path, anatomy: Anatomy, electrodes: Electrodes | None, labels: Volume | None) -> None:
@@ -48,13 +49,42 @@ def as_text_cell(text: str) -> str:
 def write_transfer(folder: Path, anatomy: Anatomy, transfer: Transfer) -> None:
     """Columns belong to the vertices of the anatomy's own meshes, whatever meshes the model used."""
     folder.mkdir(parents=True)
-    np.savez(
-        folder / "transfer.npz",
-        format=FORMAT,
-        electrodes=np.array(transfer.electrodes),
-        epicardial=transfer.epicardial @ project(anatomy.epicardium, transfer.epicardium.vertices_mm).interpolation,
-        transmembrane=transfer.transmembrane @ project(anatomy.heart, transfer.heart.vertices_mm).interpolation,
+    from_heart = project(anatomy.heart, transfer.heart.vertices_mm).interpolation
+    to_epicardium = project(transfer.epicardium, anatomy.epicardium.vertices_mm).interpolation
+    arrays: dict[str, Any] = {
+        "format": FORMAT,
+        "electrodes": np.array(transfer.electrodes.names),
+        "epicardial": transfer.epicardial @ project(anatomy.epicardium, transfer.epicardium.vertices_mm).interpolation,
+        "transmembrane": transfer.transmembrane @ from_heart,
+    }
+    if len(anatomy.heart) * len(anatomy.epicardium) <= MAX_HEART_MATRIX_ENTRIES:
+        matrix = to_epicardium @ transfer.transmembrane_to_epicardium @ from_heart
+        arrays["transmembrane_to_epicardium"] = matrix.astype(np.float32)
+    if transfer.myocardium:
+        arrays |= {"wall": transfer.wall, "wall_nodes_mm": transfer.myocardium.nodes_mm}
+    np.savez(folder / "transfer.npz", **arrays)
+
+
+def write_wfdb(path: Path, recording: Recording) -> None:
+    import wfdb
+
+    count = len(recording.channels)
+    wfdb.wrsamp(
+        path.stem,
+        recording.rate_hz,
+        ["mV"] * count,
+        list(recording.channels),
+        np.ascontiguousarray(recording.signals_mv.T, dtype=float),
+        fmt=["16"] * count,
+        adc_gain=[30000 / max(np.abs(recording.signals_mv).max(), 1e-6)] * count,
+        baseline=[0] * count,
+        write_dir=str(path.parent),
     )
+
+
+def write_potentials(folder: Path, surface: Surface, time_ms: Array, potentials_mv: Array) -> None:
+    arrays = {"vertices_mm": surface.vertices_mm, "time_ms": time_ms, "potential_mv": potentials_mv.astype(np.float32)}
+    np.savez(folder / "potentials.npz", allow_pickle=False, format=FORMAT, **arrays)
 
 
 def write_beat(folder: Path, anatomy: Anatomy, reconstruction: Reconstruction) -> None:
@@ -63,13 +93,7 @@ def write_beat(folder: Path, anatomy: Anatomy, reconstruction: Reconstruction) -
     columns["activation_ms"] = reconstruction.activation_ms
     table = np.column_stack(list(columns.values()))
     np.savetxt(folder / "maps.csv", table, fmt="%.3f", delimiter=",", header=",".join(columns), comments="")
-    np.savez(
-        folder / "potentials.npz",
-        format=FORMAT,
-        vertices_mm=anatomy.epicardium.vertices_mm,
-        time_ms=reconstruction.time_ms,
-        potential_mv=reconstruction.potentials_mv.astype(np.float32),
-    )
+    write_potentials(folder, anatomy.epicardium, reconstruction.time_ms, reconstruction.potentials_mv)
 
 
 def write_summary(path: Path, result: SubjectResult, stage: str) -> None:

@@ -1,19 +1,20 @@
 """Puts surfaces together as an anatomy, and checks that they fit each other."""
 
 from collections.abc import Mapping, Sequence
+from pathlib import PurePath
 
 import numpy as np
 
 from ..core import Anatomy, Finding, InputError, Surface
-from ..core.proximity import contains, project
+from ..core.anatomy import LAYERS
 from ..core.shapes import convex_envelope
 from .chambers import find_chambers
+from .clearance import MAX_REPAIR_MM, check_simple, check_within, cleared
 
 ENVELOPE_VERTICES = 800
 ENVELOPE_MARGIN_MM = 2.0
-TORSO_SPAN_MM = (100, 2500)
-HEART_SPAN_MM = (20, 300)
-SAME_FRAME = "Both meshes must be in the same coordinates and unit."
+SPANS_MM = {"torso": (100, 2500), "ventricles": (20, 300), "epicardium": (20, 300)}
+OTHER_SPANS_MM = (2, 2500)
 
 
 def envelope_of(ventricles: Surface) -> Surface:
@@ -26,38 +27,56 @@ def assemble_anatomy(
     ventricles: Surface | None = None,
     epicardium: Surface | None = None,
     lungs: Sequence[Surface] = (),
+    regions: Mapping[str, Surface] | None = None,
     axes: str = "LPS",
     provenance: Mapping[str, str] | None = None,
     sources: Mapping[str, str] | None = None,
 ) -> tuple[Anatomy, list[Finding]]:
     """Adds what follows from the ventricles: their envelope and cavities. `sources` names the parts in errors."""
+    others = {f"lung_{number}": lung for number, lung in enumerate(lungs, 1)} | dict(regions or {})
     parts = {"torso": torso, "ventricles": ventricles, "epicardium": epicardium}
-    parts = {name: part for name, part in parts.items() if part}
-    parts |= {f"lung_{number}": lung for number, lung in enumerate(lungs, 1)}
-    source = {name: name for name in parts} | dict(sources or {})
-    for name, part in parts.items():
-        if not name.startswith("lung"):
-            _check_span(part, source[name], TORSO_SPAN_MM if name == "torso" else HEART_SPAN_MM)
-        if name != "torso":
-            _check_within(part, source[name], torso, source["torso"])
-
+    parts = {name: part for name, part in parts.items() if part} | others
     origins = dict.fromkeys(parts, "given") | dict(provenance or {})
+    source = {name: f"the {name}" for name in (*parts, "epicardium")} | dict(sources or {})
+    for name, part in parts.items():
+        _check_span(part, source[name], SPANS_MM.get(name, OTHER_SPANS_MM))
+        if origins[name] == "given":
+            check_simple(part, source[name])
+        if name != "torso":
+            check_within(part, source[name], torso, source["torso"], MAX_REPAIR_MM if name in others else 0)
+
     findings, chambers = [], None
-    if ventricles:
-        chambers = find_chambers(ventricles, axes)
-        if chambers:
-            origins |= {"lv_cavity": "derived", "rv_cavity": "derived"}
-        else:
-            message = "The ventricles' mesh does not have two cavities, so it is treated as one solid heart."
-            findings.append(Finding("no-cavities", message, "If it is an envelope, give it as `epicardium`."))
-        if not epicardium:
-            epicardium, origins["epicardium"] = _under_the_skin(envelope_of(ventricles), torso), "derived"
+    if ventricles and epicardium:
+        check_within(ventricles, source["ventricles"], epicardium, source["epicardium"], MAX_REPAIR_MM)
+    elif ventricles:
+        # The envelope's margin may reach through a thin chest wall.
+        epicardium = cleared(envelope_of(ventricles), source["ventricles"], torso, source["torso"])[0]
+        origins["epicardium"] = "derived"
     if not epicardium:
         raise InputError("anatomy", "there is no heart.", "Give `ventricles`, `epicardium` or a `ct`.")
+    if ventricles and (chambers := find_chambers(ventricles, axes)):
+        origins |= {"lv_cavity": "derived", "rv_cavity": "derived"}
+    elif ventricles:
+        message = "The ventricles' mesh does not have two cavities, so it is treated as one solid heart."
+        findings.append(Finding("no-cavities", message, "If it is an envelope, give it as `epicardium`."))
     if origins.get("ventricles") == "generic":
         message = "The ventricles are a generic shape fitted into the heart's outline, not the subject's own walls."
         findings.append(Finding("generic-ventricles", message, "Check them on the scan, or give them as a mesh."))
-    return Anatomy(torso, epicardium, ventricles, tuple(lungs), chambers, axes, origins), findings
+
+    settled = {"torso": torso, "epicardium": epicardium}
+    for name in sorted(others, key=lambda name: -others[name].volume_mm3):
+        for fixed, surface in settled.items():
+            try:
+                others[name], remarks = cleared(others[name], name, surface, fixed)
+            except InputError as error:
+                cause = error.cause.replace(fixed, PurePath(source[fixed]).name, 1)
+                raise InputError(source[name], cause, error.remedy) from None
+            findings += remarks if origins[name] == "given" else []
+        settled[name] = others[name]
+    for name in others.keys() & LAYERS:
+        check_within(epicardium, source["epicardium"], others[name], source[name])
+    lungs = tuple(others.pop(f"lung_{number}") for number in range(1, len(lungs) + 1))
+    return Anatomy(torso, epicardium, ventricles, lungs, others, chambers, axes, origins), findings
 
 
 def _check_span(surface: Surface, source: str, limits_mm: tuple[int, int]) -> None:
@@ -65,19 +84,3 @@ def _check_span(surface: Surface, source: str, limits_mm: tuple[int, int]) -> No
     if not limits_mm[0] <= span <= limits_mm[1]:
         cause = f"the mesh spans {span:.3g} units, where {limits_mm[0]} to {limits_mm[1]} mm are plausible."
         raise InputError(source, cause, "Save it in millimetres.")
-
-
-def _check_within(inner: Surface, inner_source: str, outer: Surface, outer_source: str) -> None:
-    strays = inner.vertices_mm[~contains(outer, inner.vertices_mm)]
-    if len(strays):
-        farthest_mm = project(outer, strays).distances_mm.max()
-        cause = f"{len(strays):,} of {len(inner):,} vertices lie up to {farthest_mm:.0f} mm outside {outer_source}."
-        raise InputError(inner_source, cause, SAME_FRAME)
-
-
-def _under_the_skin(envelope: Surface, torso: Surface) -> Surface:
-    """The envelope's margin may reach through a thin chest wall."""
-    skin = project(torso, envelope.vertices_mm)
-    shallow = ~contains(torso, envelope.vertices_mm) | (skin.distances_mm < 1)
-    sunk = skin.points_mm - skin.interpolation @ torso.vertex_normals
-    return envelope.with_vertices(np.where(shallow[:, None], sunk, envelope.vertices_mm))

@@ -95,7 +95,8 @@ def test_signals_come_in_millivolts_and_are_refused_when_truncated(tmp_path, nam
 def test_an_inward_mesh_is_turned_and_a_truncated_one_refused(tmp_path, ending):
     ball, path = sphere(100, 30), tmp_path / f"ball.{ending}"
     trimesh.Trimesh(ball.vertices_mm, ball.triangles[:, ::-1], process=False).export(path)
-    surface = read_surface(path)
+    surface, findings = read_surface(path)
+    assert not findings
     assert len(surface) == 100 and surface.volume_mm3 == pytest.approx(ball.volume_mm3)
     assert ending == "stl" or surface.vertices_mm == pytest.approx(ball.vertices_mm, abs=1e-4)
     truncate(path, 0.8)

@@ -32,7 +32,7 @@ def test_results_lie_on_the_given_mesh_and_only_what_changed_is_redone(isochrone
     assert isochrone("model", mesh_subject, "--out", out)[0] == 0
     with np.load(out / "model/transfer.npz") as matrices:
         assert matrices["transmembrane"].shape == (96, len(anatomy.heart))
-        assert matrices["epicardial"].shape == (96, len(read_surface(out / "anatomy/epicardium.ply")))
+        assert matrices["epicardial"].shape == (96, len(read_surface(out / "anatomy/epicardium.ply")[0]))
 
     status, output = isochrone("run", mesh_subject, "--out", out)
     assert status == 0 and "Inverse" in output and "Torso model" not in output
@@ -106,6 +106,7 @@ FAULTS = {
         "`single_beat`?",
     ),
     "broken toml": (lambda f: replace_in(f / "subject.toml", '"P1"', "P1"), "subject.toml", "line 1"),
+    "code page": (lambda f: (f / "subject.toml").write_bytes('id = "Ж"'.encode("cp1251")), "subject.toml", "UTF-8"),
     "no electrode": (lambda f: replace_in(f / "electrodes.csv", "E007", "X"), "beat.hea", "E007"),
     "open mesh": (lambda f: altered_mesh(f, lambda v, t: (v, t[1:])), "ventricles.ply", "is open"),
     "heart outside": (lambda f: altered_mesh(f, lambda v, t: (v - 60, t)), "ventricles.ply", "mm outside"),

@@ -1,0 +1,64 @@
+"""Fills the ventricular wall with tetrahedra, and lays fibres in it by rule."""
+
+import numpy as np
+from scipy.spatial import Delaunay, KDTree
+
+from ..core import Anatomy, Surface, Volume
+from ..core.anatomy import Wall
+from ..core.arrays import Array, perpendicular_part, unit
+from ..core.myocardium import Myocardium
+from ..core.proximity import contains, project, voxelise
+from ..core.remeshing import subdivided
+
+
+def nodes_within(heart: Surface, spacing_mm: float) -> Array:
+    """A body-centred lattice, without the points that crowd the surface."""
+    grid = Volume.covering(heart.vertices_mm, spacing_mm)
+    points = []
+    for shift in (0, spacing_mm / 2):
+        inside = voxelise(heart, tuple(axis + shift for axis in grid.axes_mm))
+        points.append(grid.positions_mm(np.argwhere(inside)) + shift)
+    points = np.vstack(points)
+    return points[project(heart, points).distances_mm > 0.35 * spacing_mm]
+
+
+def build_myocardium(anatomy: Anatomy, heart: Surface, helix_deg: tuple[float, float]) -> Myocardium:
+    """`heart` is the anatomy's heart, at the resolution wanted."""
+    nodes = np.vstack([heart.vertices_mm, nodes_within(heart, 1.1 * np.median(heart.edge_lengths_mm))])
+    tetrahedra = Delaunay(nodes).simplices
+    centres = nodes[tetrahedra].mean(axis=1)
+    inside = contains(heart, centres)
+    return Myocardium(nodes, tetrahedra[inside], fibres_at(anatomy, centres[inside], helix_deg))
+
+
+def wall_depths(anatomy: Anatomy, points_mm: Array) -> tuple[Array, Array]:
+    """0 at the endocardium and 1 at the epicardium, and the direction in which that rises.
+
+    The septum counts as wall of the left ventricle, so its right face has depth 1."""
+    assert anatomy.chambers
+    surface, walls = anatomy.heart, anatomy.chambers.walls
+    while np.median(surface.edge_lengths_mm) > 2.5:
+        surface, walls = subdivided(surface), np.append(walls, walls[surface.edges].max(axis=1))
+    distances, normals = [], []
+    for wall in (Wall.LV_ENDOCARDIUM, Wall.RV_ENDOCARDIUM, Wall.EPICARDIUM):
+        distance, nearest = KDTree(surface.vertices_mm[walls == wall]).query(points_mm)
+        distances.append(distance)
+        normals.append(surface.vertex_normals[walls == wall][nearest])
+    (left, right, epicardial), everyone = distances, np.arange(len(points_mm))
+    inner = np.where(left < np.maximum(right, epicardial), 0, 1)
+    outer = np.where((inner == 0) & (right < epicardial), 1, 2)
+    distances, normals = np.array(distances), np.array(normals)
+    depths = distances[inner, everyone] / (distances[inner, everyone] + distances[outer, everyone] + 1e-9)
+    return depths, unit(normals[outer, everyone] - normals[inner, everyone])
+
+
+def fibres_at(anatomy: Anatomy, points_mm: Array, helix_deg: tuple[float, float]) -> Array:
+    """The helix angle runs linearly from its endocardial to its epicardial value; positive is a right-handed helix."""
+    assert anatomy.chambers
+    chambers = anatomy.chambers
+    depths, outward = wall_depths(anatomy, points_mm)
+    basal = unit(chambers.base_mm - chambers.apex_mm)
+    handedness = np.sign(np.cross(basal, chambers.septal) @ chambers.anterior)
+    upward = unit(perpendicular_part(basal, outward))
+    angles = np.radians(helix_deg[0] + depths * (helix_deg[1] - helix_deg[0]))[:, None]
+    return np.cos(angles) * handedness * np.cross(upward, outward) + np.sin(angles) * upward

@@ -1,0 +1,72 @@
+"""Turns a source file into recordings of a subject."""
+
+import json
+from importlib import metadata
+from pathlib import Path
+
+import numpy as np
+
+from ..core import InputError, Recording
+from ..core.leads import CHEST, LIMBS, TWELVE_LEADS, referenced, twelve_leads
+from ..ingest import sources
+from ..modelling import simulation
+from ..reports import exports
+from ..reports.document import Picture
+from ..reports.ecg_figures import twelve_lead_figure
+from ..segmentation.standard_leads import with_standard_electrodes
+from .cache import content_digest, digest
+from .progress import working_on
+from .result_folder import CACHE, Output, check_apart, publish
+from .steps import Steps
+from .subject import Subject
+
+SOURCES = {
+    "dipole": (sources.read_dipole, simulation.simulate_dipole),
+    "activation": (sources.read_activation, simulation.simulate_activation),
+    "potentials": (sources.read_potentials, simulation.simulate_potentials),
+}
+RATE_HZ = 1000
+
+
+def simulate(subject: Subject, kind: str, source: Path, out: Path) -> Path:
+    """Writes OUT/simulation, beside whatever results OUT holds, and returns it."""
+    (read, forward), steps, options = SOURCES[kind], Steps(subject, out / CACHE), subject.model.options()
+    course = read(source)
+    last = steps.electrodes if subject.electrodes else steps.anatomy
+    check_apart(out, last.files)
+    anatomy = steps.anatomy.value.anatomy
+    own = steps.electrodes.value.electrodes if subject.electrodes else None
+    # Without known axes there is no 12-lead ECG, unless the subject brings its electrodes.
+    electrodes = own if own and anatomy.axes == "unknown" else with_standard_electrodes(anatomy, own, LIMBS + CHEST)
+    recorded = (own or electrodes).names
+    with working_on("Simulation"):
+        try:
+            result = forward(anatomy, electrodes, options, *course)
+        except InputError as error:
+            raise InputError(
+                source if error.source in ("dipole", "source") else error.source, *error.args[1:]
+            ) from None
+    names = recorded if options.reference == "average" else electrodes.names
+    signals_mv = referenced(result.signals_mv[: len(names)], names, options.reference)[: len(recorded)]
+
+    def write_signals(root: Path) -> None:
+        folder = root / "simulation"
+        folder.mkdir()
+        exports.write_wfdb(folder / "bspm.hea", Recording(recorded, signals_mv, RATE_HZ))
+        exports.write_electrodes(folder / "electrodes.csv", electrodes)
+        if set(LIMBS + CHEST) <= set(electrodes.names):
+            leads_mv = twelve_leads(result.signals_mv, electrodes.names)
+            exports.write_wfdb(folder / "12-lead.hea", Recording(TWELVE_LEADS, leads_mv, RATE_HZ))
+            (folder / "12-lead.png").write_bytes(Picture.of(twelve_lead_figure(result.time_ms, leads_mv), "").png)
+        if result.heart_potentials_mv is not None:
+            exports.write_potentials(folder, anatomy.heart, result.time_ms, result.heart_potentials_mv)
+
+    def write_summary(root: Path) -> None:
+        facts = {"format": exports.FORMAT, "id": subject.id, "version": metadata.version("isochrone"), "source": kind}
+        facts |= {"start_ms": float(np.min(result.time_ms)), "model": subject.model.model_dump()}
+        (root / "simulation.json").write_text(json.dumps(facts, indent=2) + "\n")
+
+    key = digest(last.key, subject.id, kind, content_digest(source), subject.model.model_dump())
+    outputs = [Output("simulation", key, write_signals)]
+    publish(out, outputs, Output("simulation.json", key, write_summary), [*last.files, source])
+    return out / "simulation"

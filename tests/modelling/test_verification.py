@@ -1,0 +1,49 @@
+import numpy as np
+import pytest
+import verification
+from isochrone.core import ModelOptions
+from isochrone.core.shapes import even_directions, sphere, sphere_through
+from isochrone.modelling.conductor import Conductor
+from isochrone.modelling.elements import Elements
+from isochrone.modelling.tissues import Region
+from spheres import relative_error, transmembrane_gain, zonal
+
+
+def test_all_three_matrices_match_spheres_and_converge_with_the_square_of_the_edge():
+    coarse, fine = (np.array(list(verification.harmonic_errors(count).values())) for count in (642, 2562))
+    assert coarse.max() < 0.01 and fine.max() < 0.003
+    assert (fine < coarse / 3).all()
+
+
+def test_chengs_laplace_and_poisson_problems():
+    assert max(verification.cheng_errors(642)) < 0.003
+
+
+@pytest.mark.parametrize("name", ["M21", "M31", "M42"])
+def test_kurts_figures_are_beaten_up_to_an_eccentricity_of_0_8(name):
+    ratios = verification.kurt_errors(name) / verification.KURT[name][3:]
+    assert np.delete(ratios, [2, 3] if name == "M31" else [3], axis=1).max() < 1
+
+
+def test_a_shell_far_thinner_than_its_triangles():
+    radii, conductivities = (40, 99, 100), (0.22, 0.22, 0.04)
+    unaligned = sphere_through(99 * even_directions(700)[:, [2, 0, 1]])
+    conductor = Conductor([Region("core", unaligned, 0.22), Region("skin", sphere(642, 100), 0.04)])
+    heart, skin = Elements.of(sphere(642, 40)), sphere(100, 100).vertices_mm
+    found = conductor.at_electrodes(skin).of_transmembrane(heart) @ zonal(heart.vertices_mm, 1)
+    assert relative_error(found, transmembrane_gain(1, radii, conductivities, 1) * zonal(skin, 1)) < 0.01
+
+
+def test_finite_elements_converge_to_the_anisotropic_closed_form():
+    coarse, fine = (verification.anisotropic_error(cell_mm) for cell_mm in (6, 3))
+    assert fine < 0.04 and fine < coarse / 3
+
+
+def test_boundary_and_finite_elements_agree_on_the_kit_torso(shared):
+    options = ModelOptions(conductivity=verification.ISOTROPIC, blood=False)
+    assert verification.method_difference(*verification.kit_torso(shared / "data", every=7), options) < 0.05
+
+
+def test_ecgsims_matrix_is_reproduced_with_its_conductivities(shared):
+    matrix, qrs, jump_mv = verification.ecgsim_differences(shared / "data")["With lungs and blood"]
+    assert max(matrix, qrs) < 0.05 and jump_mv == pytest.approx(40, abs=1)
