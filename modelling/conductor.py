@@ -45,7 +45,7 @@ class Sensors:
         ends = np.cumsum([len(interface.elements) for interface in interfaces])
         parts = [(one.elements, part) for one, part in zip(interfaces, np.hsplit(weights, ends[:-1]))]
         coarse = [(elements.vertices_mm, part) for elements, part in parts[:finely_from]]
-        fine = [(elements.fine.vertices_mm, elements.spread(part)) for elements, part in parts[finely_from:]]
+        fine = [elements.spread(part) for elements, part in parts[finely_from:]]
         vertices_mm, parts = zip(*coarse, *fine)
         return cls(np.vstack(vertices_mm), np.hstack(parts))
 

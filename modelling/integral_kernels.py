@@ -1,7 +1,7 @@
 """Closed-form integrals of linear shape functions over flat triangles (de Munck 1992).
 
 Each needs the triangle's solid angle (an arctangent) and the integral of 1/r along each edge (an area tangent). For
-all but the few nearest triangles both arguments are small, so a short series is exact to rounding, and unlike the
+all but the few nearest triangles both arguments are small, so a short series is right to 10 digits, and unlike the
 library functions it vectorises. Points are the inner loop, so that every store is contiguous.
 """
 
@@ -13,7 +13,7 @@ from numba import njit, prange
 from ..core.arrays import Array
 
 BLOCK = 64
-SERIES_BELOW = 0.2
+SERIES_BELOW = 0.12
 # The columns of the triangle table; see integrals._triangle_table.
 CORNERS, NORMAL, EDGE_NORMALS, EDGE_LENGTHS, INVERSE_HEIGHTS, EDGE_COSINES, DOUBLE_AREA = 0, 9, 12, 21, 24, 27, 30
 _compiled = njit(cache=True, fastmath=True, error_model="numpy", inline="always")
@@ -22,8 +22,7 @@ _compiled = njit(cache=True, fastmath=True, error_model="numpy", inline="always"
 @_compiled
 def _odd_series(x: float, square: float) -> float:
     """atanh(x) for square = x², and atan(x) for square = -x²."""
-    tail = 1 / 9 + square * (1 / 11 + square * (1 / 13 + square / 15))
-    return x * (1 + square * (1 / 3 + square * (1 / 5 + square * (1 / 7 + square * tail))))
+    return x * (1 + square * (1 / 3 + square * (1 / 5 + square * (1 / 7 + square * (1 / 9)))))
 
 
 @_compiled
@@ -130,12 +129,18 @@ def _add_single(table: Array, corner: int, work: Array, sums: Array) -> None:
 
 @njit(cache=True, fastmath=True, error_model="numpy", parallel=True)
 def integrate(
-    blocks: Array, tables: Array, triangles: Array, gather: tuple[Array, Array, Array], single: bool, out: Array
+    blocks: Array,
+    rows: Array,
+    tables: Array,
+    triangles: Array,
+    gather: tuple[Array, Array, Array],
+    single: bool,
+    out: Array,
 ) -> None:
     """Integrates each vertex's shape function times dΩ, or dS / r, as seen from each point.
 
-    Each row of `blocks` holds the x, then the y, then the z of BLOCK points. `gather` is a sparse matrix (starts,
-    vertices, weights) that sums the vertices into the columns of `out`, which has a row for each point."""
+    Each row of `blocks` holds the x, then the y, then the z of BLOCK points, whose rows of `out` are `rows`.
+    `gather` is a sparse matrix (starts, vertices, weights) that sums the vertices into the columns of `out`."""
     starts, vertices, weights = gather
     vertex_count = triangles.max() + 1
     for block in prange(len(blocks)):
@@ -158,4 +163,4 @@ def integrate(
                         tile[column, i] += weight * row[i]
             for i in range(min(BLOCK, len(out) - block * BLOCK)):
                 for column in range(width):
-                    out[block * BLOCK + i, first + column] = tile[column, i]
+                    out[rows[block * BLOCK + i], first + column] = tile[column, i]

@@ -1,6 +1,7 @@
 """Potentials of layers that vary linearly over a surface's triangles, as points x vertices matrices."""
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ..core import Surface
 from ..core.arrays import Array, lengths, unit
@@ -32,11 +33,13 @@ def relative_double_layer(elements: Elements, points_mm: Array, scale: float = 1
 
 def _layer(elements: Elements, points_mm: Array, single: bool, scale: float, out: Array | None) -> Array:
     out = np.empty((len(points_mm), len(elements))) if out is None else out
-    padded = np.vstack([points_mm, np.repeat(points_mm[-1:], -len(points_mm) % BLOCK, axis=0)])
+    # In spatial order, few blocks have a point near any one triangle.
+    rows = KDTree(points_mm, leafsize=8).indices.astype(np.int64)
+    padded = points_mm[np.pad(rows, (0, -len(rows) % BLOCK))]
     blocks = np.ascontiguousarray(padded.reshape(-1, BLOCK, 3).transpose(0, 2, 1), dtype=float).reshape(-1, 3 * BLOCK)
     gather = (elements.refinement.T * (scale / (4 * np.pi))).tocsr()
     parts = (gather.indptr.astype(np.int64), gather.indices.astype(np.int64), gather.data)
-    integrate(blocks, _triangle_table(elements.fine), elements.fine.triangles, parts, single, out)
+    integrate(blocks, rows, _triangle_table(elements.fine), elements.fine.triangles, parts, single, out)
     return out
 
 
