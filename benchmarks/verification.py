@@ -201,7 +201,7 @@ def main() -> None:
         _row(name, *("{:.2%} / {:.2%}".format(*column[name]) for column in columns))
     for name, errors in zip(("Cheng's Laplace", "Cheng's Poisson"), zip(*map(cheng_errors, (162, 642, 2562)))):
         _row(name, *errors)
-    _row("Anisotropic, cells of 6, 3 and 1.5 mm", *map(anisotropic_error, (6, 3, 1.5)))
+    _row("Anisotropic, cells of 6, 4 and 3 mm", *map(anisotropic_error, (6, 4, 3)))
     for mesh, title in ((mirrored_sphere, "Mirrored spheres"), (sphere, "Spiral spheres")):
         print(f"\n{title}: RDM / RDM* in percent; bold where Kurt's is lower")
         for name, (_, _, count, *his) in KURT.items():

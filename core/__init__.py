@@ -4,7 +4,7 @@ from .anatomy import Anatomy
 from .electrodes import Electrodes
 from .findings import Finding, InputError
 from .model_options import Conductivities, ModelOptions
-from .reconstruction import Origin, Reconstruction
+from .reconstruction import Origin, PoseCorrection, Reconstruction
 from .signals import Beat, Recording
 from .surface import Surface
 from .transfer import Transfer
@@ -19,6 +19,7 @@ __all__ = [
     "InputError",
     "ModelOptions",
     "Origin",
+    "PoseCorrection",
     "Reconstruction",
     "Recording",
     "Surface",

@@ -1,5 +1,5 @@
-"""A transfer matrix and a beat to activation times, origin and potentials."""
+"""A transfer matrix and beats to activation times, origins and potentials."""
 
-from .problem import Solver
+from .reconstruct import reconstruct
 
-__all__ = ["Solver"]
+__all__ = ["reconstruct"]

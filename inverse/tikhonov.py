@@ -21,6 +21,9 @@ class Spectrum:
         rank = np.count_nonzero(values > 1e-10 * values[0])
         return cls(left[:, :rank], values[:rank], right[:rank].T)
 
+    def forward(self, sources: Array) -> Array:
+        return self.electrode_modes @ (self.values[:, None] * (self.source_modes.T @ sources))
+
 
 def tikhonov(spectrum: Spectrum, signals_mv: Array, strength: float) -> Array:
     """Minimises |Ax - y|² + strength² |x|² for every column y at once."""
@@ -38,3 +41,10 @@ def l_curve_strength(spectrum: Spectrum, signals_mv: Array) -> float:
     size = np.gradient(np.log((spectrum.values**2 * power / denominators).sum(axis=1)))
     curvature = (residual * np.gradient(size) - size * np.gradient(residual)) / np.hypot(residual, size) ** 3
     return float(strengths[np.argmax(curvature)])
+
+
+def left_out_error(spectrum: Spectrum, signals_mv: Array, strength: float) -> float:
+    """How far the solution from all other electrodes misses each one; in closed form, as for any linear smoother."""
+    passed, modes = spectrum.values**2 / (spectrum.values**2 + strength**2), spectrum.electrode_modes
+    residual = signals_mv - modes @ (passed[:, None] * (modes.T @ signals_mv))
+    return float(np.linalg.norm(residual / (1 - modes**2 @ passed)[:, None]))

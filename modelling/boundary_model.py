@@ -38,11 +38,16 @@ class BoundaryModel:
         if options.conductivity.heart:
             self._inclusions.append(Interface(self._heart, options.conductivity.heart - around))
 
-    def leads(self, myocardium: Myocardium | None, pose: Array = REST) -> tuple[Array, Array | None]:
-        """Transfer.transmembrane and Transfer.wall, with the heart and its blood in a pose."""
+    def leads(
+        self, myocardium: Myocardium | None, pose: Array = REST, elsewhere_mm: Array | None = None
+    ) -> tuple[Array, Array | None]:
+        """Transfer.transmembrane and Transfer.wall, with the heart and its blood in a pose, and perhaps with the
+        electrodes elsewhere."""
         matrix, offset_mm = pose_transform(pose, self._centre_mm)
         inclusions = [replace(one, elements=one.elements.moved(matrix, offset_mm)) for one in self._inclusions]
-        sensors = self.conductor.at_electrodes(self._electrodes_mm, inclusions)
+        sensors = self.conductor.at_electrodes(
+            self._electrodes_mm if elsewhere_mm is None else elsewhere_mm, inclusions
+        )
         surface, conductivity = (
             sensors.of_transmembrane(self._heart.moved(matrix, offset_mm)),
             self._options.conductivity,

@@ -1,17 +1,18 @@
 """Travel times of the activation front, as shortest paths through the muscle."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
 from ..core import Surface
-from ..core.arrays import Array, lengths
+from ..core.arrays import Array, lengths, unit
+from ..core.myocardium import Myocardium
 from ..core.proximity import crossings
 from .propagation_kernels import shortest_times
 
-REACH_EDGES = 2.6
+REACH_EDGES = 2.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +22,7 @@ class Paths:
     nodes_mm: Array
     starts: Array
     targets: Array
+    along_fibres: Array | float = 0.0  # the squared cosine between each link and the fibres
 
     @property
     def sources(self) -> Array:
@@ -29,6 +31,13 @@ class Paths:
     @property
     def offsets_mm(self) -> Array:
         return self.nodes_mm[self.targets] - self.nodes_mm[self.sources]
+
+    def link_ms(self, fibre_ratio: float, layer_ratio: float, in_layer: Array) -> Array:
+        """At 1 mm/ms across the fibres, `fibre_ratio` along them, and at least `layer_ratio` within a layer."""
+        slowness = np.sqrt(1 - self.along_fibres * (1 - fibre_ratio**-2))
+        within = in_layer[self.sources] & in_layer[self.targets]
+        layer = np.minimum(slowness, 1 / layer_ratio) if layer_ratio >= 1 else 1 / layer_ratio
+        return lengths(self.offsets_mm) * np.where(within, layer, slowness)
 
     def times_from(self, origins: Array, link_ms: Array) -> Array:
         """Origins x nodes."""
@@ -47,6 +56,8 @@ def paths_within(heart: Surface, nodes_mm: Array) -> Paths:
     return Paths(nodes_mm, links.indptr.astype(np.int32), links.indices.astype(np.int32))
 
 
-def link_times_ms(paths: Paths, fast: Array, fast_ratio: float) -> Array:
-    """At 1 mm/ms, and `fast_ratio` times that between two nodes of the fast layer."""
-    return lengths(paths.offsets_mm) / np.where(fast[paths.sources] & fast[paths.targets], fast_ratio, 1.0)
+def fibred_paths(heart: Surface, muscle: Myocardium) -> Paths:
+    paths = paths_within(heart, muscle.nodes_mm)
+    starts_mm, offsets_mm, tetrahedra = paths.nodes_mm[paths.sources], paths.offsets_mm, KDTree(muscle.centres_mm)
+    fibres = [muscle.fibres[tetrahedra.query(starts_mm + share * offsets_mm)[1]] for share in (0.25, 0.75)]
+    return replace(paths, along_fibres=np.mean((np.array(fibres) * unit(offsets_mm)).sum(axis=2) ** 2, axis=0))

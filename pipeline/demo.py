@@ -13,7 +13,7 @@ from ..core.anatomy import Wall
 from ..core.arrays import Array, lengths
 from ..modelling import build_transfer
 from ..modelling.action_potentials import transmembrane_mv
-from ..modelling.propagation import link_times_ms, paths_within
+from ..modelling.propagation import fibred_paths
 from ..reports.exports import write_electrodes
 from .phantom import VENTRICLES, phantom_anatomy, phantom_ct, phantom_electrodes
 from .progress import working_on
@@ -84,16 +84,15 @@ def _write_digitised(folder: Path, electrodes: Electrodes) -> None:
 
 def _raw_signals_mv(anatomy: Anatomy, electrodes: Electrodes) -> Array:
     transfer = build_transfer(anatomy, electrodes)
-    heart, beat_ms = transfer.heart, np.arange(-20, 520)
-    paths = paths_within(heart, heart.vertices_mm)
-    assert anatomy.chambers
-    link_ms = (
-        link_times_ms(paths, np.isin(anatomy.chambers.walls, (Wall.LV_ENDOCARDIUM, Wall.RV_ENDOCARDIUM)), 1.8) / 0.65
-    )
+    heart, muscle, beat_ms = transfer.heart, transfer.myocardium, np.arange(-20, 520)
+    assert anatomy.chambers and muscle and transfer.wall is not None
+    paths, endocardial = fibred_paths(heart, muscle), np.zeros(len(muscle.nodes_mm), bool)
+    endocardial[: len(heart)] = np.isin(anatomy.chambers.walls, (Wall.LV_ENDOCARDIUM, Wall.RV_ENDOCARDIUM))
+    link_ms = paths.link_ms(1.9, 2.6, endocardial) / 0.42
     signals = np.zeros((len(electrodes.names), RATE_HZ * DURATION_S))
     for site_mm, onsets in ((PACING_SITE_MM, PACED_ONSETS_MS), (ECTOPIC_SITE_MM, ECTOPIC_ONSETS_MS)):
         activation_ms = paths.times_from(np.argsort(lengths(heart.vertices_mm - site_mm))[:1], link_ms)[0]
-        beat_mv = transfer.transmembrane @ transmembrane_mv(beat_ms, activation_ms, 270 + 0.5 * activation_ms)
+        beat_mv = transfer.wall @ transmembrane_mv(beat_ms, activation_ms, 270 + 0.5 * activation_ms)
         for onset in onsets:
             signals[:, onset + beat_ms] += beat_mv
 

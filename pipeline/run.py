@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..core import Finding
+from ..core.findings import listed
 from ..reports import exports
 from ..reports.results import BeatResult, SubjectResult
 from .cache import Step, digest
@@ -62,7 +63,10 @@ def _gathered(steps: Steps, with_model: bool, with_beats: bool) -> SubjectResult
         for number, beat in enumerate(step.value.beats, 1):
             name, found = given.name if given.single_beat else f"{given.name}-{number}", steps.inverse.value[len(beats)]
             beats.append(BeatResult(given.name, name, _free_folder(name, beats), beat, found))
-            findings += _about(name, found.findings)
+    # What is said of the pose or the wiring comes with every beat, and is listed once.
+    for finding in dict.fromkeys(finding for beat in beats for finding in beat.reconstruction.findings):
+        names = [beat.name for beat in beats if finding in beat.reconstruction.findings]
+        findings += _about("All beats" if len(names) == len(beats) > 1 else listed(names), (finding,))
     return SubjectResult(
         subject.id,
         metadata.version("isochrone"),

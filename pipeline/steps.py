@@ -7,10 +7,10 @@ from pathlib import Path
 from ..core import Anatomy, Electrodes, Finding, InputError, Reconstruction, Transfer, Volume
 from ..core.electrodes import rows_of
 from ..core.findings import blaming, listed
-from ..core.leads import LIMBS
+from ..core.leads import CHEST, LIMBS, at_standard_electrodes
 from ..ingest import BeatGroups, find_beats, read_electrodes, read_image, read_recording, read_surface, single_beat
 from ..ingest.recordings import files_of_recording
-from ..inverse import Solver
+from ..inverse.reconstruct import check_channels, reconstruct
 from ..modelling import build_transfer
 from ..segmentation import assemble_anatomy, register_electrodes, segment_ct
 from ..segmentation.standard_leads import with_standard_electrodes
@@ -75,9 +75,9 @@ class Steps:
             Step(
                 self._cache,
                 f"Beats of {given.name}",
-                partial(_find_beats, given, self._electrode_settings.file),
-                files=[*files_of_recording(given.file), self._electrode_settings.file],
-                settings=given.model_dump(exclude={"file"}),
+                partial(_find_beats, given, self._electrode_settings),
+                files=[*files_of_recording(given.file), *filter(None, [self._electrode_settings.file])],
+                settings=[given.model_dump(exclude={"file"}), self._electrode_settings.layout],
             )
             for given in self.subject.recording
         ]
@@ -87,11 +87,12 @@ class Steps:
         """One reconstruction for each beat of each recording, in order."""
 
         def solve() -> tuple[Reconstruction, ...]:
-            solver, found = Solver(self.anatomy.value.anatomy, self.model.value), []
             for given, step in zip(self.subject.recording, self.signals):
                 with blaming(given.file):
-                    found += [solver.solve(beat) for beat in step.value.beats]
-            return tuple(found)
+                    for beat in step.value.beats:
+                        check_channels(beat, self.model.value.electrodes.names)
+            beats = [beat for step in self.signals for beat in step.value.beats]
+            return tuple(reconstruct(self.anatomy.value.anatomy, self.model.value, beats, self.subject.inverse.method))
 
         after = [*self.signals, self.anatomy, self.model]
         return Step(self._cache, "Inverse solution", solve, after=after, settings=self.subject.inverse.model_dump())
@@ -139,24 +140,34 @@ def _build_anatomy(given: AnatomySettings) -> BuiltAnatomy:
 
 
 def _place_electrodes(given: ElectrodeSettings, built: Step[BuiltAnatomy]) -> PlacedElectrodes:
-    digitised = read_electrodes(given.file)
-    fiducials = read_electrodes(given.fiducials) if given.fiducials else None
-    try:
-        electrodes, findings = register_electrodes(digitised, built.value.anatomy.torso, fiducials)
-    except InputError as error:
-        source = given.fiducials if error.source == "fiducials" and given.fiducials else given.file
-        raise InputError(source, error.cause, error.remedy) from None
-    return PlacedElectrodes(electrodes, tuple(findings))
+    anatomy, electrodes, findings = built.value.anatomy, None, []
+    if given.file:
+        digitised = read_electrodes(given.file)
+        fiducials = read_electrodes(given.fiducials) if given.fiducials else None
+        try:
+            electrodes, findings = register_electrodes(digitised, anatomy.torso, fiducials)
+        except InputError as error:
+            source = given.fiducials if error.source == "fiducials" and given.fiducials else given.file
+            raise InputError(source, error.cause, error.remedy) from None
+    placed = with_standard_electrodes(anatomy, electrodes, LIMBS + CHEST if given.layout else ())
+    if by_rule := placed.names[len(electrodes.names) if electrodes else 0 :]:
+        message = f"These electrodes were placed by rule, not measured: {listed(by_rule, 9)}."
+        findings.append(Finding("electrodes-by-rule", message, "Check them on the picture of the torso."))
+    return PlacedElectrodes(placed, tuple(findings))
 
 
-def _find_beats(given: RecordingSettings, electrode_table: Path) -> BeatGroups:
-    recording, electrodes = read_recording(given.file), read_electrodes(electrode_table)
+def _find_beats(given: RecordingSettings, electrodes: ElectrodeSettings) -> BeatGroups:
+    recording = read_recording(given.file)
+    listed_names = read_electrodes(electrodes.file).names if electrodes.file else ()
     with blaming(given.file):
         unknown = [name for name in given.exclude if name not in recording.channels]
         if unknown:
             remedy = f"Correct `exclude`; the channels are {listed(recording.channels)}."
             raise InputError(given.file, f"there is no channel {listed(unknown)} to exclude.", remedy)
         recording = recording.without(given.exclude)
-        rows_of(recording.channels, electrodes.names)
+        if electrodes.layout:
+            recording = at_standard_electrodes(recording)
+        else:
+            rows_of(recording.channels, listed_names)
         groups = single_beat(recording, given.qrs_ms) if given.single_beat else find_beats(recording)
     return replace(groups, excluded=dict.fromkeys(given.exclude, "excluded by the user") | groups.excluded)

@@ -43,8 +43,15 @@ class AnatomySettings(Section):
 
 
 class ElectrodeSettings(Section):
-    file: InputPath
+    file: InputPath | None = None
     fiducials: InputPath | None = None
+    layout: Literal["12-lead"] | None = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if not (self.file or self.layout) or (self.fiducials and not self.file):
+            raise ValueError('give a `file`, or `layout = "12-lead"` to place the electrodes by rule')
+        return self
 
 
 class RecordingSettings(Section):
@@ -76,7 +83,7 @@ class ModelSettings(section_of(ModelOptions, conductivity=section_of(Conductivit
 
 
 class InverseSettings(Section):
-    method: Literal["auto"] = "auto"
+    method: Literal["auto", "tikhonov"] = "auto"
 
 
 class Subject(Section):
@@ -94,7 +101,7 @@ class Subject(Section):
         if len(set(names)) < len(names):
             raise ValueError(f"two recordings are named {max(names, key=names.count)!r}")
         if names and not self.electrodes:
-            raise ValueError("recordings need an [electrodes] section with a `file`")
+            raise ValueError("recordings need an [electrodes] section")
         if "muscle_anisotropy" in self.model.model_fields_set and "muscle" not in self.anatomy.regions:
             raise ValueError("`muscle_anisotropy` needs the layer's inner face as `anatomy.regions.muscle`")
         return self

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..core import Anatomy, Electrodes, Reconstruction, Recording, Surface, Transfer, Volume
-from ..core.arrays import Array
+from ..core.arrays import Array, lengths
 from ..core.proximity import project
 from .results import BeatResult, SubjectResult
 
@@ -91,6 +91,9 @@ def write_beat(folder: Path, anatomy: Anatomy, reconstruction: Reconstruction) -
     folder.mkdir(parents=True)
     columns: dict[str, Array] = dict(zip(("x_mm", "y_mm", "z_mm"), anatomy.heart.vertices_mm.T))
     columns["activation_ms"] = reconstruction.activation_ms
+    columns |= reconstruction.maps
+    if (radius_mm := reconstruction.origin.radius_95_mm) is not None:
+        columns["in_origin_region"] = lengths(anatomy.heart.vertices_mm - reconstruction.origin.xyz_mm) <= radius_mm
     table = np.column_stack(list(columns.values()))
     np.savetxt(folder / "maps.csv", table, fmt="%.3f", delimiter=",", header=",".join(columns), comments="")
     write_potentials(folder, anatomy.epicardium, reconstruction.time_ms, reconstruction.potentials_mv)
@@ -122,6 +125,10 @@ def _beat_summary(result: BeatResult) -> dict[str, Any]:
         "regularisation": found.regularisation,
         "fit_correlation": found.fit_correlation,
         "origin": asdict(found.origin),
+        "reliable": found.reliable,
+        "pattern": found.pattern,
+        "patterns": found.patterns,
+        "pose_correction": found.pose and asdict(found.pose),
         "scar": None,
     }
 

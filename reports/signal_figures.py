@@ -19,8 +19,8 @@ def fit_figure(beat: Beat, reconstruction: Reconstruction) -> Figure:
     by_size = [row for row in np.argsort(-lengths(measured)) if row != worst]
     rows = [*(by_size[int(rank)] for rank in np.linspace(0, max(6, len(by_size) // 2), 7)), worst]
 
-    figure = page_wide_figure(2.6)
-    layout = {"left": 0.07, "right": 0.995, "top": 0.92, "bottom": 0.15, "hspace": 0.35, "wspace": 0.08}
+    figure = page_wide_figure(2.1)
+    layout = {"left": 0.07, "right": 0.995, "top": 0.92, "bottom": 0.19, "hspace": 0.35, "wspace": 0.08}
     panels = figure.subplots(2, 4, sharex=True, sharey=True, gridspec_kw=layout)
     for panel, row in zip(panels.flat, rows):
         panel.axvspan(*beat.qrs_ms, color="0.94")

@@ -1,0 +1,173 @@
+"""The default method: fronts fitted to all of a subject's beats, weighed by their evidence."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr
+
+from ..core import Anatomy, Beat, Finding, PoseCorrection, Reconstruction, Transfer
+from ..core.arrays import Array, rms
+from ..core.electrodes import rows_of
+from ..core.proximity import contains, project
+from ..core.signals import average_referenced
+from ..modelling.action_potentials import JUMP_MV
+from ..modelling.boundary_model import pose_transform
+from . import interpretation
+from .fronts import Fronts
+from .leads import PRIOR_SD, MovableLeads
+from .pose import shared_unknowns
+from .posterior import Posterior, explain, first_look
+from .potentials import Potentials, estimate_potentials
+from .recovery import fit_recovery
+from .search import Searches
+from .surface_maps import conduction_velocity, downslope_times
+from .threads import each
+from .tikhonov import Spectrum
+from .verdict import qrs_correlation
+from .window import UPSTROKE_SD_MS
+from .wiring import mirror_findings, misfit, polarity_findings
+
+BEATS_AT_ONCE = 8
+MIN_UPSTROKE_SD_MS = 6.0
+
+
+@dataclass(frozen=True, eq=False)
+class _FrontFit:
+    posterior: Posterior
+    error_level: float
+    sd_ms: Array
+    recovery: tuple[Array, float] | None  # times, and the width of the flank
+    findings: list[Finding]
+
+    def voltages(self, time_ms: Array, activation_ms: Array, upstroke_sd_ms: Array | float) -> Array:
+        """In units of the jump."""
+        voltages = ndtr((time_ms[:, None] - activation_ms) / upstroke_sd_ms).T
+        if self.recovery:
+            voltages -= ndtr((time_ms - self.recovery[0][:, None]) / self.recovery[1])
+        return voltages
+
+
+class Auto:
+    def __init__(self, anatomy: Anatomy, transfer: Transfer, beats: Sequence[Beat]) -> None:
+        self._anatomy, self._transfer, self._beats = anatomy, transfer, beats
+        self._fronts, self._movable = Fronts.of(anatomy, transfer), MovableLeads(anatomy, transfer)
+        self._unknowns, covariance = shared_unknowns(self._fronts, self._movable, beats, self._rows)
+        pose, sd = self._unknowns * PRIOR_SD, np.sqrt(np.diag(covariance)) * PRIOR_SD
+        self._pose = PoseCorrection(
+            pose[:3], np.degrees(pose[3:6]), float(np.exp(pose[6])), sd[:3], np.degrees(sd[3:6])
+        )
+        self._to_heart = project(transfer.heart, anatomy.heart.vertices_mm).interpolation
+        self._to_epicardium = project(transfer.epicardium, anatomy.epicardium.vertices_mm).interpolation
+
+    def reconstructions(self) -> Iterator[tuple[int, Reconstruction]]:
+        """With each beat's index; beats that share their channels come together."""
+        terms, epicardial = self._movable.terms(self._unknowns), self._epicardial_matrices()
+        groups = [
+            [index for index, beat in enumerate(self._beats) if beat.channels == channels]
+            for channels in dict.fromkeys(beat.channels for beat in self._beats)
+        ]
+        largest = [self._beats[index] for index in max(groups, key=len)]
+        mirrored = mirror_findings(self._fronts, self._movable, largest, self._rows(largest[0]))
+        for group in groups:
+            rows = self._rows(self._beats[group[0]])
+            searches = Searches.of(self._fronts, terms, rows, self._unknowns)
+            spectra = [Spectrum.of(average_referenced(matrix[rows])) for matrix in epicardial]
+            for first in range(0, len(group), BEATS_AT_ONCE):
+                indices = group[first : first + BEATS_AT_ONCE]
+                for index, fit in zip(indices, each(self._fit, [(self._beats[index], searches) for index in indices])):
+                    yield index, self._reconstruction(self._beats[index], fit, searches, spectra, mirrored)
+
+    def _rows(self, beat: Beat) -> Array:
+        return rows_of(beat.channels, self._transfer.electrodes.names)
+
+    def _epicardial_matrices(self) -> list[Array]:
+        """At rest, and moved and turned unless that would put the heart in a lung."""
+        epicardium = self._transfer.epicardium
+        matrix, offset_mm = pose_transform(
+            np.append((self._unknowns * PRIOR_SD)[:6], 0), self._transfer.heart.centre_mm
+        )
+        moved = epicardium.with_vertices(epicardium.vertices_mm @ matrix.T + offset_mm)
+        regions = self._movable.model.conductor.regions
+        if any(
+            (contains(one.surface, moved.vertices_mm) != contains(one.surface, epicardium.vertices_mm)).any()
+            for one in regions
+        ):
+            return [self._transfer.epicardial]
+        change = self._movable.model.epicardial(moved) - self._movable.model.epicardial(epicardium)
+        return [self._transfer.epicardial, self._transfer.epicardial + change]
+
+    def _fit(self, beat: Beat, searches: Searches) -> _FrontFit:
+        look = first_look(beat, self._fronts, searches)
+        posterior = explain(beat, self._fronts, searches, look)
+        recovery = fit_recovery(beat, self._fronts, searches.leads, posterior.activation_ms, posterior.best.gain)
+        return _FrontFit(
+            posterior,
+            misfit(beat, searches, posterior),
+            interpretation.activation_sd_ms(self._anatomy, posterior),
+            recovery and (recovery[0].times_ms, recovery[1]),
+            polarity_findings(beat, self._fronts, searches, look),
+        )
+
+    def _reconstruction(
+        self, beat: Beat, fit: _FrontFit, searches: Searches, spectra: list[Spectrum], mirrored: list[Finding]
+    ) -> Reconstruction:
+        anatomy, heart, posterior, best = self._anatomy, self._transfer.heart, fit.posterior, fit.posterior.best
+        leads = searches.leads.modes @ (np.append(1, best.corrections) @ searches.leads.terms).T
+        fitted_mv = best.gain * leads @ fit.voltages(beat.time_ms, best.times_ms, UPSTROKE_SD_MS)
+        # A front whose time is uncertain is a blurred one.
+        blurred = fit.voltages(beat.time_ms, posterior.activation_ms, np.maximum(fit.sd_ms, MIN_UPSTROKE_SD_MS))
+        front_mv = JUMP_MV * self._transfer.transmembrane_to_epicardium @ blurred[: len(heart)]
+        potentials = estimate_potentials(spectra, average_referenced(beat.signals_mv), beat.in_qrs, front_mv)
+
+        activation_ms, sd_ms = posterior.activation_ms[: len(heart)], fit.sd_ms[: len(heart)]
+        origin = interpretation.find_origin(anatomy, self._fronts, posterior, fit.error_level)
+        patterns, pose, findings = (
+            interpretation.pattern_support(self._fronts, posterior),
+            self._pose,
+            [*mirrored, *fit.findings],
+        )
+        if not anatomy.ventricles:
+            activation_ms, sd_ms = self._with_electrograms(beat, potentials, activation_ms, sd_ms)
+            if not potentials.uses_front:
+                origin = interpretation.origin_at(anatomy, heart.vertices_mm[np.argmin(activation_ms)], None)
+                patterns, pose, findings = {}, pose if potentials.uses_pose else None, [*findings, _NO_FRONT]
+        maps = {"activation_sd_ms": sd_ms, "velocity_m_per_s": conduction_velocity(heart, activation_ms)}
+        if fit.recovery:
+            recovery_ms = fit.recovery[0][: len(heart)]
+            maps = {"recovery_ms": recovery_ms, "ari_ms": recovery_ms - activation_ms} | maps
+        return Reconstruction(
+            "auto",
+            self._to_heart @ activation_ms,
+            origin,
+            beat.time_ms,
+            (self._to_epicardium @ potentials.potentials_mv).astype(np.float32),
+            fitted_mv,
+            qrs_correlation(beat, fitted_mv),
+            potentials.relative_strength,
+            {name: self._to_heart @ values for name, values in maps.items()},
+            patterns,
+            pose,
+            tuple(findings),
+        )
+
+    def _with_electrograms(
+        self, beat: Beat, potentials: Potentials, front_ms: Array, sd_ms: Array
+    ) -> tuple[Array, Array]:
+        """On an envelope, the electrograms' downslopes are a second estimate with errors of its own."""
+        transfer = self._transfer
+        on_heart = project(transfer.epicardium, transfer.heart.vertices_mm).interpolation
+        slopes_ms = on_heart @ downslope_times(
+            transfer.epicardium, potentials.plain_mv[:, beat.in_qrs], beat.time_ms[beat.in_qrs]
+        )
+        gaps_ms = (slopes_ms - front_ms) / 2
+        if potentials.uses_front:
+            return front_ms + gaps_ms, np.hypot(sd_ms, gaps_ms)
+        return slopes_ms, np.hypot(gaps_ms, rms(gaps_ms))
+
+
+_NO_FRONT = Finding(
+    "no-front",
+    "A front on this surface does not help to predict the signals, so the times are the downslopes of its potentials.",
+    "The surface may lie well outside the heart. The origin has no calibrated region.",
+)

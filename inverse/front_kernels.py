@@ -1,0 +1,114 @@
+"""Compiled signals of activation maps. A node's position is its time in bins; it adds its row of leads there."""
+
+import numpy as np
+from numba import njit, prange
+
+from ..core.arrays import Array
+
+_compiled = njit(cache=True, fastmath=True, nogil=True)
+
+
+@_compiled
+def binned(positions: Array, leads: Array, count: int) -> Array:
+    """Bins x columns. A node between two bins is shared by them."""
+    sums = np.zeros((count, leads.shape[1]), np.float32)
+    for node in range(len(leads)):
+        position = min(max(positions[node], np.float32(0)), np.float32(count - 1.001))
+        early = np.uint64(position)
+        late, share = early + np.uint64(1), position - np.float32(early)
+        for column in range(leads.shape[1]):
+            sums[early, column] += (np.float32(1) - share) * leads[node, column]
+        for column in range(leads.shape[1]):
+            sums[late, column] += share * leads[node, column]
+    return sums
+
+
+@njit(cache=True, fastmath=True, parallel=True)
+def binned_from_first_to_last(times: Array, leads: Array, count: int) -> Array:
+    """Maps x bins x columns, with each map stretched over all the bins."""
+    sums = np.empty((len(times), count, leads.shape[1]), np.float32)
+    for row in prange(len(times)):
+        sums[row] = binned(times[row] * np.float32((count - 1) / times[row].max()), leads, count)
+    return sums
+
+
+@_compiled
+def binned_products(positions: Array, leads: Array, fields: Array, count: int) -> Array:
+    """Bins x (modes · fields): the sum of leads times fields over the nodes nearest to each bin."""
+    bins = np.minimum(np.maximum(positions + np.float32(0.5), 0), count - 1).astype(np.int32)
+    order, starts = np.empty(len(bins), np.int32), np.zeros(count + 2, np.int64)
+    for node in range(len(bins)):
+        starts[bins[node] + 2] += 1
+    starts = np.cumsum(starts)
+    for node in range(len(bins)):
+        order[starts[bins[node] + 1]] = node
+        starts[bins[node] + 1] += 1
+    sums = np.zeros((count, leads.shape[1], fields.shape[1]), np.float32)
+    for index in range(count):
+        nodes = order[starts[index] : starts[index + 1]]
+        if len(nodes):
+            sums[index] = leads[nodes].T @ fields[nodes]
+    return sums.reshape(count, -1)
+
+
+@_compiled
+def _misfit(positions: Array, leads: Array, steps: Array, weights: Array, data: Array) -> float:
+    """One minus the weighted correlation of this map's signal with the data. `steps` has a column for every half
+    bin, so the nearest will do."""
+    halves = np.minimum(np.maximum(2 * positions + np.float32(0.5), 0), steps.shape[1] - 1).astype(np.uint32)
+    sums = np.zeros((steps.shape[1], leads.shape[1]), np.float32)
+    for node in range(len(leads)):
+        for column in range(leads.shape[1]):
+            sums[halves[node], column] += leads[node, column]
+    signal = (steps @ sums) * weights
+    return max(1 - (signal * data).sum() / np.sqrt((signal * signal).sum() * (data * data).sum() + 1e-30), 1e-9)
+
+
+@_compiled
+def anneal(
+    travel: Array,
+    allowed: Array,
+    neighbours: Array,
+    sites: Array,
+    starts: Array,
+    slowness: float,
+    window: tuple[Array, Array, Array, Array],
+    spread: float,
+    temperatures: Array,
+    seed: int,
+) -> tuple[float, float]:
+    """Moves `sites` and their `starts` (in bins) in place, by simulated annealing. Returns the slowness, in bins per
+    unit of `travel`, and the misfit. Starts are expected within `spread` bins of the first."""
+    np.random.seed(seed)
+    positions, best, misfit = np.empty(travel.shape[1], np.float32), 1e30, 1.0
+    for temperature in temperatures:
+        new_sites, new_starts, new_slowness = sites.copy(), starts.copy(), slowness
+        one, kind, stride = np.random.randint(len(sites)), np.random.random(), np.random.randn()
+        if kind < 0.15:
+            new_sites[one] = allowed[np.random.randint(len(allowed))]
+            new_starts[one] = starts.min() + spread * abs(stride)
+        elif kind < 0.6:
+            new_sites[one] = neighbours[sites[one], int(neighbours.shape[1] * np.random.random() ** 2)]
+            new_starts[one] += 0.3 * stride
+        elif kind < 0.8:
+            new_starts[one] += stride
+        elif kind < 0.88:
+            new_starts += 0.7 * stride
+        else:
+            new_slowness *= np.exp(0.05 * stride)
+            new_starts -= 1.2 * stride * np.random.random()
+        positions[:] = 1e30
+        for index in range(len(sites)):
+            row, start, scale = travel[new_sites[index]], np.float32(new_starts[index]), np.float32(new_slowness)
+            for node in range(len(positions)):
+                positions[node] = min(positions[node], start + scale * row[node])
+        last = np.float32(0)
+        for position in positions[::8]:
+            last = max(last, position)
+        new_misfit = _misfit(positions, *window)
+        cost = np.log(new_misfit) + 0.06 * ((new_starts - new_starts.min()) ** 2).mean() / spread**2
+        # What happens outside the window would cost nothing otherwise.
+        cost += 0.1 * (max(0, last - window[1].shape[1] / 2) + max(0, 3 - new_starts.min()))
+        if cost < best - temperature * np.log(np.random.random()):
+            sites[:], starts[:], slowness, best, misfit = new_sites, new_starts, new_slowness, cost, new_misfit
+    return slowness, misfit

@@ -1,0 +1,69 @@
+"""The activation fronts that a heart can carry: travel times from every site, and smooth departures from them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core import Anatomy, Transfer
+from ..core.anatomy import Wall
+from ..core.arrays import Array, farthest_points
+from ..core.proximity import project
+from ..modelling.myocardium import nodes_within, wall_depths
+from ..modelling.propagation import fibred_paths, paths_within
+
+SITES = 1100
+# Speed along the fibres, and in the layer under the endocardium, as multiples of the speed across the fibres.
+WALL_SPEEDS = ((1.5, 1.0), (2.3, 1.0), (1.5, 2.3), (2.3, 3.3), (1.5, 3.6), (2.0, 5.5))
+# An envelope has no fibres. Its core stands for the endocardium.
+CORE_SPEEDS = ((1.0, 0.7), (1.0, 1.0), (1.0, 1.6), (1.0, 2.6))
+BUMP_COUNTS = (12, 56)
+
+
+@dataclass(frozen=True, eq=False)
+class Fronts:
+    """Nodes are the columns of the lead matrix; sites are some of the heart's vertices."""
+
+    nodes_mm: Array
+    sites: Array
+    speeds: Array  # a row of WALL_SPEEDS or CORE_SPEEDS for each table
+    travel_ms: Array  # tables x sites x nodes, at 1 mm/ms across the fibres
+    site_walls: Array | None
+    bumps: Array  # nodes x functions; with independent unit weights they sum to a smooth field of variance one
+    depths: Array
+
+    @property
+    def sites_mm(self) -> Array:
+        return self.nodes_mm[self.sites]
+
+    @classmethod
+    def of(cls, anatomy: Anatomy, transfer: Transfer) -> "Fronts":
+        heart, muscle, walls = transfer.heart, transfer.myocardium, None
+        if muscle and anatomy.chambers:
+            nodes_mm, speeds = muscle.nodes_mm, WALL_SPEEDS
+            walls = walls_of(anatomy, heart.vertices_mm)
+            fast = np.pad(np.isin(walls, (Wall.LV_ENDOCARDIUM, Wall.RV_ENDOCARDIUM)), (0, len(nodes_mm) - len(heart)))
+            paths, depths = fibred_paths(heart, muscle), np.where(fast, 0, wall_depths(anatomy, nodes_mm)[0])
+        else:
+            nodes_mm, speeds, depths = heart.vertices_mm, CORE_SPEEDS, np.ones(len(heart))
+            paths = paths_within(
+                heart, np.vstack([nodes_mm, nodes_within(heart, 2 * np.median(heart.edge_lengths_mm))])
+            )
+            below_mm = project(heart, paths.nodes_mm).distances_mm
+            fast = below_mm > 0.2 * below_mm.max()
+        sites, count = farthest_points(heart.vertices_mm, SITES), len(nodes_mm)
+        travel_ms = np.array([paths.times_from(sites, paths.link_ms(*pair, fast))[:, :count] for pair in speeds])
+        distances_mm = paths.times_from(sites[: max(BUMP_COUNTS)], paths.link_ms(1, 1, fast))[:, :count]
+        bumps = np.hstack([_bumps(distances_mm[:count]) for count in BUMP_COUNTS]) / np.sqrt(len(BUMP_COUNTS))
+        return cls(nodes_mm, sites, np.array(speeds), travel_ms, None if walls is None else walls[sites], bumps, depths)
+
+
+def walls_of(anatomy: Anatomy, points_mm: Array) -> Array:
+    assert anatomy.chambers
+    weights = project(anatomy.heart, points_mm).interpolation
+    return np.argmax(weights @ np.eye(len(Wall))[anatomy.chambers.walls], axis=1)
+
+
+def _bumps(distances_mm: Array) -> Array:
+    """Gaussians about evenly spread centres, wide enough to overlap."""
+    bumps = np.exp(-((distances_mm / distances_mm.min(axis=0).max()) ** 2)).T
+    return bumps / np.linalg.norm(bumps, axis=1, keepdims=True)

@@ -1,0 +1,39 @@
+"""Recovery times from the T wave, by the same refinement with a falling flank."""
+
+import numpy as np
+
+from ..core import Beat
+from ..core.arrays import Array, lengths
+from ..core.signals import average_referenced
+from .fronts import Fronts
+from .leads import ModalLeads
+from .refinement import Fit, refine
+from .window import window_of
+
+FLANK_SDS_MS = (18.0, 28.0, 40.0)
+# Tissue that is activated later has a shorter action potential, so recovery follows activation with a slope under one.
+FIRST_SLOPE, SLOPE_SD = 0.4, 0.5
+TRANSMURAL_SD_MS, REGIONAL_SD_MS = 15.0, 10.0
+
+
+def fit_recovery(
+    beat: Beat, fronts: Fronts, leads: ModalLeads, activation_ms: Array, gain: float
+) -> tuple[Fit, float] | None:
+    """The fit, and the width of its flank. The jump's size is the QRS's. None without a T wave."""
+    if beat.t_wave_ms is None:
+        return None
+    start_ms, end_ms = beat.t_wave_ms[0] + 35, beat.t_wave_ms[1] + 30
+    within = (beat.time_ms >= start_ms) & (beat.time_ms <= end_ms)
+    if within.sum() * (beat.time_ms[1] - beat.time_ms[0]) < 60:
+        return None
+    middle_ms = np.average(beat.time_ms[within], weights=lengths(average_referenced(beat.signals_mv)[:, within].T) ** 2)
+    late_ms = activation_ms - activation_ms.mean()
+    trends = [np.full(len(late_ms), 20.0), SLOPE_SD * late_ms, TRANSMURAL_SD_MS * (2 * fronts.depths - 1)]
+    fields = np.column_stack([*trends, REGIONAL_SD_MS * fronts.bumps]).astype(np.float32)
+    start = middle_ms + FIRST_SLOPE * late_ms
+    windows = [window_of(beat, leads, (start_ms, end_ms), flank_ms) for flank_ms in FLANK_SDS_MS]
+    fits = [refine(window, leads, start, fields, 0.3, 6, known_gain=-gain) for window in windows]
+    best = int(np.argmin([fit.cost for fit in fits]))
+    return refine(
+        windows[best].levelled(fits[best].residual), leads, start, fields, 0.3, 8, known_gain=-gain
+    ), FLANK_SDS_MS[best]

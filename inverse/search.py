@@ -1,0 +1,175 @@
+"""Finds the fronts that could have made a QRS: every single focus by a scan, and several by annealing."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..core.anatomy import Wall
+from ..core.arrays import Array, lengths
+from .front_kernels import anneal, binned_from_first_to_last
+from .fronts import Fronts
+from .leads import ModalLeads
+from .window import MODE_POWER, QRS_MARGIN_MS, Window
+
+PHASES, SCAN_MODES = 32, 16
+# The first and the last activation, from the limits found in the signal. Both ends of a beat are faint.
+ONSET_SHIFTS_MS, END_SHIFTS_MS = np.arange(-40, 26, 5), np.arange(-25, 46, 7)
+SHORTEST_MS = 25
+APART_MM = 11.0
+# Errors that the window's covariance misses make evidence look this many times stronger than it is.
+OVERCONFIDENCE = 6.0
+SECOND_SITE_COST, SITE_COST = 85.0, 12.0
+# Across the fibres of working muscle, and the standard deviation of its logarithm.
+USUAL_SPEED_M_PER_S, SPEED_SD = 0.42, 0.35
+# First under a lenient window, in which a poor map still finds the way to a better one, then under the beat's own.
+ANNEALING_STEPS, TEMPERATURES = (1800, 1000), ((0.08, 0.01), (0.012, 0.003))
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """Fronts that leave `sites` at `starts_ms`, at 1 / `slowness` times the speeds of one of the travel tables."""
+
+    table: int
+    sites: Array
+    starts_ms: Array
+    slowness: float
+    misfit: float
+    conducted: bool = False
+
+    def implausibility(self, fronts: Fronts) -> float:
+        """The prior, on the scale of a fit's cost: against each further site, and against an unlikely speed."""
+        speed = np.log(self.slowness * USUAL_SPEED_M_PER_S) / SPEED_SD if fronts.site_walls is not None else 0
+        return SECOND_SITE_COST * (len(self.sites) > 1) + SITE_COST * (len(self.sites) - 1) + OVERCONFIDENCE * speed**2
+
+    def arrivals_ms(self, fronts: Fronts) -> Array:
+        travel_ms = fronts.travel_ms[self.table, self.sites]
+        return self.starts_ms[:, None] + self.slowness * travel_ms
+
+
+class Scan:
+    """The signals of all single foci, in time from first to last activation, so that every beat can use them."""
+
+    def __init__(self, fronts: Fronts, leads: ModalLeads) -> None:
+        travel_ms = fronts.travel_ms.reshape(-1, fronts.travel_ms.shape[2])
+        self._fronts, self._longest_ms = fronts, travel_ms.max(axis=1)
+        self._mode_weights = leads.strengths[:SCAN_MODES] ** (-MODE_POWER / 2)
+        weighted = (leads.own[:, :SCAN_MODES] * self._mode_weights).astype(np.float32)
+        signals = binned_from_first_to_last(travel_ms, weighted, PHASES)
+        self._signals = signals.reshape(len(signals), -1)
+        self._products = (signals @ signals.transpose(0, 2, 1)).reshape(len(signals), -1)
+
+    def _correlations(self, window: Window) -> tuple[Array, Array]:
+        """Foci x limits: the weighted correlation with the data; and those pairs of first and last activation."""
+        qrs_ms = window.bins_ms[[0, -1]] + (QRS_MARGIN_MS, -QRS_MARGIN_MS)
+        limits_ms = np.array(list(itertools.product(ONSET_SHIFTS_MS, END_SHIFTS_MS))) + qrs_ms
+        limits_ms = limits_ms[limits_ms[:, 1] - limits_ms[:, 0] >= SHORTEST_MS]
+        positions = window.positions(np.linspace(*limits_ms.T, PHASES, axis=1))
+        to_bins = np.maximum(1 - np.abs(positions[:, None] - np.arange(len(window.bins_ms))[:, None]), 0)
+        time_weights = window.weights[:, len(self._mode_weights) // 2, None]
+        courses = (time_weights * window.steps) @ to_bins
+        data = time_weights * window.data[:, :SCAN_MODES] * self._mode_weights
+        data /= np.linalg.norm(data) + 1e-30
+        matches = self._signals @ (courses.transpose(0, 2, 1) @ data).reshape(len(courses), -1).T.astype(np.float32)
+        powers = self._products @ (courses.transpose(0, 2, 1) @ courses).reshape(len(courses), -1).T.astype(np.float32)
+        return matches / np.sqrt(np.maximum(powers, 1e-30)), limits_ms
+
+    def foci(self, window: Window, near: int, far: int) -> list[Candidate]:
+        """The best front from each of the `near` best sites, then from the `far` best that lie APART_MM apart."""
+        correlations, limits_ms = self._correlations(window)
+        best = correlations.max(axis=1).reshape(len(self._fronts.speeds), -1)
+        scores, sites_mm, found = best.max(axis=0), self._fronts.sites_mm, []
+        while len(found) < near + far and np.isfinite(scores.max()):
+            site = int(np.argmax(scores))
+            table = int(np.argmax(best[:, site]))
+            row = table * len(scores) + site
+            first_ms, last_ms = limits_ms[np.argmax(correlations[row])]
+            slowness, misfit = (last_ms - first_ms) / self._longest_ms[row], 1 - scores[site]
+            found.append(Candidate(table, np.array([site]), np.array([first_ms]), slowness, misfit))
+            apart_mm = APART_MM * (len(found) >= near)
+            for one in found if len(found) == near else found[-1:]:
+                scores[lengths(sites_mm - sites_mm[one.sites[0]]) <= apart_mm] = -np.inf
+        return found
+
+
+class Annealer:
+    """Two foci anywhere, and the several early sites on a fast endocardium that the conduction system makes."""
+
+    def __init__(self, fronts: Fronts, leads: ModalLeads) -> None:
+        self._fronts, self._leads = fronts, np.ascontiguousarray(leads.own[:, :SCAN_MODES])
+        everywhere, fast = np.arange(len(fronts.sites)), np.flatnonzero(fronts.speeds[:, 1] > 1.5 * fronts.speeds[:, 0])
+        self._paired = [(table, 2, self._area(everywhere)) for table in range(len(fronts.speeds))]
+        if fronts.site_walls is None:
+            areas = [(4, self._area(everywhere))] * 2
+        else:
+            left, right = (
+                np.flatnonzero(fronts.site_walls == wall) for wall in (Wall.LV_ENDOCARDIUM, Wall.RV_ENDOCARDIUM)
+            )
+            both = self._area(np.append(left, right))
+            areas = [(6, both), (6, both), (6, both), (4, self._area(left)), (2, self._area(right))]
+        self._conducted = [(table, count, area) for table in fast for count, area in areas]
+
+    def candidates(self, windows: Sequence[Window], focus: Candidate, thorough: bool) -> list[Candidate]:
+        """`focus` is the best single one, which most searches for two start from. The quick and the thorough
+        search make different runs."""
+        plans = [(False, plan) for plan in self._paired] + [(True, plan) for plan in self._conducted]
+        return [
+            self._run(windows, focus, seed, conducted, *plan)
+            for seed, (conducted, plan) in enumerate(plans)
+            if thorough != (seed % 5 == 2)
+        ]
+
+    def _area(self, allowed: Array) -> tuple[Array, Array]:
+        sites_mm = self._fronts.sites_mm
+        return allowed, allowed[KDTree(sites_mm[allowed]).query(sites_mm, min(30, len(allowed)))[1][:, 1:]]
+
+    def _run(
+        self,
+        windows: Sequence[Window],
+        focus: Candidate,
+        seed: int,
+        conducted: bool,
+        table: int,
+        count: int,
+        area: tuple[Array, Array],
+    ) -> Candidate:
+        window = windows[0]
+        travel_ms, bin_ms = self._fronts.travel_ms[table], window.bins_ms[1] - window.bins_ms[0]
+        sites = np.random.default_rng(seed).choice(area[0], count)
+        if not conducted and seed % 3:
+            sites[0] = focus.sites[0]
+        first, last = window.positions(window.bins_ms[[0, -1]] + (QRS_MARGIN_MS, 5 - QRS_MARGIN_MS))
+        starts, slowness = np.full(count, float(first)), float((last - first) / travel_ms[sites].min(axis=0).max())
+        spread, misfit = (15 if conducted else 40) / bin_ms, 1.0
+        for window, temperatures, steps in zip(windows, TEMPERATURES, ANNEALING_STEPS):
+            weights = np.ascontiguousarray(window.weights[:, :SCAN_MODES], dtype=np.float32)
+            halves, data = (
+                np.repeat(window.steps, 2, axis=1),
+                (weights * window.data[:, :SCAN_MODES]).astype(np.float32),
+            )
+            arrays, schedule = (
+                (self._leads, (halves[:, 1:] + halves[:, :-1]) / 2, weights, data),
+                np.geomspace(*temperatures, steps),
+            )
+            slowness, misfit = anneal(travel_ms, *area, sites, starts, slowness, arrays, spread, schedule, seed)
+        starts_ms = window.bins_ms[0] + bin_ms * starts
+        # A site that another's front reaches first is no site.
+        arrivals_ms = starts_ms[:, None] + slowness * bin_ms * travel_ms[sites]
+        active = np.bincount(arrivals_ms.argmin(axis=0), minlength=count) > 0.01 * arrivals_ms.shape[1]
+        return Candidate(table, sites[active], starts_ms[active], slowness * bin_ms, misfit, conducted)
+
+
+@dataclass(frozen=True, eq=False)
+class Searches:
+    """What the beats with one set of channels share."""
+
+    leads: ModalLeads
+    scan: Scan
+    annealer: Annealer
+
+    @classmethod
+    def of(cls, fronts: Fronts, terms: Array, rows: Array, unknowns: Array) -> "Searches":
+        leads = ModalLeads.of(terms, rows, unknowns)
+        return cls(leads, Scan(fronts, leads), Annealer(fronts, leads))
