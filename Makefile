@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test verify benchmark
+.PHONY: demo test accuracy verify benchmark
 
 demo: .venv/installed
 	$(BIN)/isochrone demo --out out/demo
@@ -12,12 +12,17 @@ test: .venv/installed
 	$(BIN)/pyright
 	$(BIN)/pytest
 
+accuracy: .venv/installed
+	$(BIN)/python benchmarks/accuracy.py
+	$(BIN)/python benchmarks/calibration.py
+
 verify: .venv/installed
 	$(BIN)/python benchmarks/verification.py
 
 benchmark: .venv/installed
 	$(BIN)/pip install --quiet --editable ".[benchmark]"
 	$(BIN)/python benchmarks/forward_speed.py
+	$(BIN)/python benchmarks/inverse_speed.py
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

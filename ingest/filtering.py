@@ -5,7 +5,7 @@ from scipy import interpolate, signal
 
 from ..core.arrays import Array
 
-LOW_PASS_HZ = 150.0  # the AHA's bandwidth for adult ECGs (Kligfield et al. 2007)
+LOW_PASS_HZ = 150.0  # the usual bandwidth of a diagnostic ECG
 MAINS_HZ = (50.0, 60.0)
 NOTCH_WIDTH_HZ = 1.0
 

@@ -121,7 +121,7 @@ class Auto:
         potentials = estimate_potentials(spectra, average_referenced(beat.signals_mv), beat.in_qrs, front_mv)
 
         activation_ms, sd_ms = posterior.activation_ms[: len(heart)], fit.sd_ms[: len(heart)]
-        origin = interpretation.find_origin(anatomy, self._fronts, posterior, fit.error_level)
+        origin = interpretation.find_origin(anatomy, self._fronts, posterior, fit.error_level, len(beat.channels))
         patterns, pose, findings = (
             interpretation.pattern_support(self._fronts, posterior),
             self._pose,

@@ -1,11 +1,39 @@
 """Compiled signals of activation maps. A node's position is its time in bins; it adds its row of leads there."""
 
+from typing import Any
+
 import numpy as np
-from numba import njit, prange
+from llvmlite import ir
+from numba import njit, prange, types
+from numba.extending import intrinsic
 
 from ..core.arrays import Array
 
 _compiled = njit(cache=True, fastmath=True, nogil=True)
+SCAN_MODES = 16
+
+
+@intrinsic
+def _add_row(_: Any, sums: Any, row: Any, leads: Any, node: Any, share: Any) -> Any:
+    """sums[row] += share * leads[node], for contiguous float32 rows of SCAN_MODES. The compiler does not vectorise
+    so short a loop, and the searches spend most of their time in it."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        vector = ir.VectorType(ir.FloatType(), SCAN_MODES)
+
+        def address(array: int) -> Any:
+            start = context.make_array(signature.args[array])(context, builder, arguments[array]).data
+            offset = builder.mul(arguments[array + 1], arguments[array + 1].type(SCAN_MODES))
+            return builder.bitcast(builder.gep(start, [offset]), vector.as_pointer())
+
+        first, zero = ir.Constant(vector, ir.Undefined), ir.IntType(32)(0)
+        first = builder.insert_element(first, arguments[4], zero)
+        shares = builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(zero.type, SCAN_MODES), None))
+        added = builder.fmul(shares, builder.load(address(2), align=4))
+        builder.store(builder.fadd(builder.load(address(0), align=4), added), address(0), align=4)
+
+    rows = types.Array(types.float32, 2, "C")
+    return types.void(rows, types.intp, rows, types.intp, types.float32), generate
 
 
 @_compiled
@@ -25,10 +53,14 @@ def binned(positions: Array, leads: Array, count: int) -> Array:
 
 @njit(cache=True, fastmath=True, parallel=True)
 def binned_from_first_to_last(times: Array, leads: Array, count: int) -> Array:
-    """Maps x bins x columns, with each map stretched over all the bins."""
-    sums = np.empty((len(times), count, leads.shape[1]), np.float32)
+    """Maps x bins x SCAN_MODES, with each map stretched over all the bins."""
+    sums = np.zeros((len(times), count, SCAN_MODES), np.float32)
     for row in prange(len(times)):
-        sums[row] = binned(times[row] * np.float32((count - 1) / times[row].max()), leads, count)
+        own, scale = sums[row], (count - 1.001) / times[row].max()
+        for node in range(len(leads)):
+            position = scale * times[row, node]
+            _add_row(own, int(position), leads, node, 1 - (position - int(position)))
+            _add_row(own, int(position) + 1, leads, node, position - int(position))
     return sums
 
 
@@ -56,10 +88,9 @@ def _misfit(positions: Array, leads: Array, steps: Array, weights: Array, data: 
     """One minus the weighted correlation of this map's signal with the data. `steps` has a column for every half
     bin, so the nearest will do."""
     halves = np.minimum(np.maximum(2 * positions + np.float32(0.5), 0), steps.shape[1] - 1).astype(np.uint32)
-    sums = np.zeros((steps.shape[1], leads.shape[1]), np.float32)
+    sums = np.zeros((steps.shape[1], SCAN_MODES), np.float32)
     for node in range(len(leads)):
-        for column in range(leads.shape[1]):
-            sums[halves[node], column] += leads[node, column]
+        _add_row(sums, halves[node], leads, node, 1.0)
     signal = (steps @ sums) * weights
     return max(1 - (signal * data).sum() / np.sqrt((signal * signal).sum() * (data * data).sum() + 1e-30), 1e-9)
 

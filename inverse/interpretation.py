@@ -16,9 +16,10 @@ from .posterior import Posterior
 BLOCK_DELAY_MS = 28.0
 # Calibrated on the synthetic subjects of benchmarks/calibration.py.
 RADIUS_FLOOR_MM, RADIUS_PER_SPREAD, RADIUS_PER_ERROR_MM = 8.0, 1.5, 60.0
+RADIUS_FOR_ONE_CHANNEL_MM = 250.0
 GENERIC_HEART_MM, ENVELOPE_MM = 18.0, 12.0
-TIME_SD_FACTOR, GENERIC_HEART_SHARE = 1.5, 0.05
-SURE_OF_WALL = 0.9
+TIME_SD_FACTOR, GENERIC_HEART_SHARE = 1.75, 0.05
+SURE_OF_WALL = 0.95
 
 
 def pattern_support(fronts: Fronts, posterior: Posterior) -> dict[str, float]:
@@ -52,7 +53,7 @@ def origin_spread(fronts: Fronts, posterior: Posterior) -> tuple[Array, Array, A
     return sites, shares, centre_mm, float(np.sqrt(shares @ lengths(fronts.sites_mm[sites] - centre_mm) ** 2))
 
 
-def radius_95_mm(anatomy: Anatomy, spread_mm: float, error_level: float) -> float:
+def radius_95_mm(anatomy: Anatomy, spread_mm: float, error_level: float, channels: int) -> float:
     shape_mm = (
         GENERIC_HEART_MM
         if anatomy.provenance.get("ventricles") == "generic"
@@ -61,12 +62,12 @@ def radius_95_mm(anatomy: Anatomy, spread_mm: float, error_level: float) -> floa
         else ENVELOPE_MM
     )
     parts = (RADIUS_FLOOR_MM, RADIUS_PER_SPREAD * spread_mm, RADIUS_PER_ERROR_MM * np.sqrt(error_level), shape_mm)
-    return float(np.linalg.norm(parts))
+    return float(np.linalg.norm([*parts, RADIUS_FOR_ONE_CHANNEL_MM / channels]))
 
 
-def find_origin(anatomy: Anatomy, fronts: Fronts, posterior: Posterior, error_level: float) -> Origin:
+def find_origin(anatomy: Anatomy, fronts: Fronts, posterior: Posterior, error_level: float, channels: int) -> Origin:
     sites, shares, centre_mm, spread_mm = origin_spread(fronts, posterior)
-    radius_mm = radius_95_mm(anatomy, spread_mm, error_level)
+    radius_mm = radius_95_mm(anatomy, spread_mm, error_level, channels)
     if fronts.site_walls is None:
         return origin_at(anatomy, centre_mm, radius_mm)
     inner = shares @ np.isin(fronts.site_walls[sites], (Wall.LV_ENDOCARDIUM, Wall.RV_ENDOCARDIUM))

@@ -17,7 +17,8 @@ FIRST_FOCI, NEAR_FOCI, FAR_FOCI = 5, 20, 12
 CORRECTION_SD = 0.3
 # Each run of the annealer finds one of very many maps that fit about as well, so their costs tell less.
 SEVERAL_OVERCONFIDENCE = 15.0
-HOPELESS_COST = 30.0
+# Where a quick search for several sites falls this far short of the best focus, no thorough one follows.
+HOPELESS_COST = 50.0
 
 
 @dataclass(frozen=True, eq=False)

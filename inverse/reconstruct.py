@@ -19,12 +19,16 @@ def reconstruct(
     anatomy: Anatomy, transfer: Transfer, beats: Sequence[Beat], method: str = "auto"
 ) -> list[Reconstruction]:
     """One reconstruction for each beat. Give all of a subject's beats together: they share the heart's pose."""
-    if method not in METHODS:
-        raise InputError("inverse.method", f"{method!r} is not a method.", f"Give one of {', '.join(METHODS)}.")
+    check_method(method)
     for beat in beats:
         check_channels(beat, transfer.electrodes.names)
     found = dict(METHODS[method](anatomy, transfer, beats)) if beats else {}
     return [judged(anatomy, beat, found[index]) for index, beat in enumerate(beats)]
+
+
+def check_method(method: str) -> None:
+    if method not in METHODS:
+        raise InputError("inverse.method", f"{method!r} is not a method.", f"Give one of {', '.join(METHODS)}.")
 
 
 def check_channels(beat: Beat, electrodes: Sequence[str]) -> None:

@@ -9,19 +9,20 @@ from scipy.spatial import KDTree
 
 from ..core.anatomy import Wall
 from ..core.arrays import Array, lengths
-from .front_kernels import anneal, binned_from_first_to_last
+from .front_kernels import SCAN_MODES, anneal, binned_from_first_to_last
 from .fronts import Fronts
 from .leads import ModalLeads
 from .window import MODE_POWER, QRS_MARGIN_MS, Window
 
-PHASES, SCAN_MODES = 32, 16
+PHASES = 32
 # The first and the last activation, from the limits found in the signal. Both ends of a beat are faint.
 ONSET_SHIFTS_MS, END_SHIFTS_MS = np.arange(-40, 26, 5), np.arange(-25, 46, 7)
 SHORTEST_MS = 25
 APART_MM = 11.0
 # Errors that the window's covariance misses make evidence look this many times stronger than it is.
 OVERCONFIDENCE = 6.0
-SECOND_SITE_COST, SITE_COST = 85.0, 12.0
+# More sites always fit better; these are the gains that single foci reach by chance in the calibration cases.
+FOCI_COST, CONDUCTION_COST, SITE_COST = 90.0, 65.0, 5.0
 # Across the fibres of working muscle, and the standard deviation of its logarithm.
 USUAL_SPEED_M_PER_S, SPEED_SD = 0.42, 0.35
 # First under a lenient window, in which a poor map still finds the way to a better one, then under the beat's own.
@@ -42,11 +43,19 @@ class Candidate:
     def implausibility(self, fronts: Fronts) -> float:
         """The prior, on the scale of a fit's cost: against each further site, and against an unlikely speed."""
         speed = np.log(self.slowness * USUAL_SPEED_M_PER_S) / SPEED_SD if fronts.site_walls is not None else 0
-        return SECOND_SITE_COST * (len(self.sites) > 1) + SITE_COST * (len(self.sites) - 1) + OVERCONFIDENCE * speed**2
+        further = len(self.sites) - 1
+        several = (CONDUCTION_COST if self.conducted and further > 1 else FOCI_COST) * bool(further)
+        return several + SITE_COST * further + OVERCONFIDENCE * speed**2
 
     def arrivals_ms(self, fronts: Fronts) -> Array:
         travel_ms = fronts.travel_ms[self.table, self.sites]
         return self.starts_ms[:, None] + self.slowness * travel_ms
+
+
+def _first_modes(columns: Array) -> Array:
+    """As the kernels take them: exactly SCAN_MODES, padded with zeros where there are few electrodes."""
+    padded = np.pad(columns[:, :SCAN_MODES], ((0, 0), (0, max(0, SCAN_MODES - columns.shape[1]))))
+    return np.ascontiguousarray(padded, dtype=np.float32)
 
 
 class Scan:
@@ -55,9 +64,8 @@ class Scan:
     def __init__(self, fronts: Fronts, leads: ModalLeads) -> None:
         travel_ms = fronts.travel_ms.reshape(-1, fronts.travel_ms.shape[2])
         self._fronts, self._longest_ms = fronts, travel_ms.max(axis=1)
-        self._mode_weights = leads.strengths[:SCAN_MODES] ** (-MODE_POWER / 2)
-        weighted = (leads.own[:, :SCAN_MODES] * self._mode_weights).astype(np.float32)
-        signals = binned_from_first_to_last(travel_ms, weighted, PHASES)
+        self._mode_weights = leads.strengths ** (-MODE_POWER / 2)
+        signals = binned_from_first_to_last(travel_ms, _first_modes(leads.own * self._mode_weights), PHASES)
         self._signals = signals.reshape(len(signals), -1)
         self._products = (signals @ signals.transpose(0, 2, 1)).reshape(len(signals), -1)
 
@@ -68,9 +76,9 @@ class Scan:
         limits_ms = limits_ms[limits_ms[:, 1] - limits_ms[:, 0] >= SHORTEST_MS]
         positions = window.positions(np.linspace(*limits_ms.T, PHASES, axis=1))
         to_bins = np.maximum(1 - np.abs(positions[:, None] - np.arange(len(window.bins_ms))[:, None]), 0)
-        time_weights = window.weights[:, len(self._mode_weights) // 2, None]
+        time_weights = window.weights[:, len(self._mode_weights) // 4, None]
         courses = (time_weights * window.steps) @ to_bins
-        data = time_weights * window.data[:, :SCAN_MODES] * self._mode_weights
+        data = _first_modes(time_weights * window.data * self._mode_weights)
         data /= np.linalg.norm(data) + 1e-30
         matches = self._signals @ (courses.transpose(0, 2, 1) @ data).reshape(len(courses), -1).T.astype(np.float32)
         powers = self._products @ (courses.transpose(0, 2, 1) @ courses).reshape(len(courses), -1).T.astype(np.float32)
@@ -98,7 +106,7 @@ class Annealer:
     """Two foci anywhere, and the several early sites on a fast endocardium that the conduction system makes."""
 
     def __init__(self, fronts: Fronts, leads: ModalLeads) -> None:
-        self._fronts, self._leads = fronts, np.ascontiguousarray(leads.own[:, :SCAN_MODES])
+        self._fronts, self._leads = fronts, _first_modes(leads.own)
         everywhere, fast = np.arange(len(fronts.sites)), np.flatnonzero(fronts.speeds[:, 1] > 1.5 * fronts.speeds[:, 0])
         self._paired = [(table, 2, self._area(everywhere)) for table in range(len(fronts.speeds))]
         if fronts.site_walls is None:
@@ -144,10 +152,10 @@ class Annealer:
         starts, slowness = np.full(count, float(first)), float((last - first) / travel_ms[sites].min(axis=0).max())
         spread, misfit = (15 if conducted else 40) / bin_ms, 1.0
         for window, temperatures, steps in zip(windows, TEMPERATURES, ANNEALING_STEPS):
-            weights = np.ascontiguousarray(window.weights[:, :SCAN_MODES], dtype=np.float32)
+            weights = _first_modes(window.weights)
             halves, data = (
                 np.repeat(window.steps, 2, axis=1),
-                (weights * window.data[:, :SCAN_MODES]).astype(np.float32),
+                weights * _first_modes(window.data),
             )
             arrays, schedule = (
                 (self._leads, (halves[:, 1:] + halves[:, :-1]) / 2, weights, data),

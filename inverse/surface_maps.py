@@ -26,7 +26,7 @@ def conduction_velocity(surface: Surface, activation_ms: Array) -> Array:
 
 def downslope_times(surface: Surface, potentials_mv: Array, time_ms: Array) -> Array:
     """Activation times from electrograms. The steepest downslope alone jumps between deflections, which draws false
-    lines of block, so it is reconciled with the delays between neighbours (after Duchateau et al. 2017)."""
+    lines of block, so it is reconciled with the delays between neighbours."""
     step_ms = time_ms[1] - time_ms[0]
     falls = np.maximum(-ndimage.gaussian_filter1d(potentials_mv, SLOPE_BLUR_MS / step_ms, order=1, mode="nearest"), 0)
     own_ms, shapes = time_ms[falls.argmax(axis=1)], unit(falls**2)

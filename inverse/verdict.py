@@ -79,6 +79,7 @@ def _on_the_answer(found: Reconstruction) -> list[Finding]:
     if (pose := found.pose) and (
         lengths(pose.shift_mm) > LARGE_SHIFT_MM or lengths(pose.rotation_deg) > LARGE_ROTATION_DEG
     ):
-        message = f"The signals place the heart {lengths(pose.shift_mm):.0f} mm and {lengths(pose.rotation_deg):.0f}° from the anatomy's."
+        change = f"{lengths(pose.shift_mm):.0f} mm and {lengths(pose.rotation_deg):.0f}°"
+        message = f"The signals place the heart {change} from where the anatomy has it."
         findings.append(Finding("heart-moved", message, "Check the segmentation and the electrodes' registration."))
     return findings

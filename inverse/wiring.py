@@ -22,10 +22,8 @@ BETTER_SHARE = 0.7
 def mirror_findings(fronts: Fronts, movable: MovableLeads, beats: Sequence[Beat], rows: Array) -> list[Finding]:
     """The beats share their channels. Each layout is tried with the heart where the anatomy has it."""
     rest, beats, misfits = np.zeros(len(PRIOR_SD)), beats[:: -(-len(beats) // MAX_BEATS)], []
-    for axis in (None, 0, 1, 2):
-        searches = Searches.of(
-            fronts, movable.terms(rest)[:1] if axis is None else movable.mirrored_terms(axis), rows, rest
-        )
+    for leads in (movable.terms(rest)[0], *movable.mirrored_leads()):
+        searches = Searches.of(fronts, leads[None], rows, rest)
         looks = each(first_look, [(beat, fronts, searches) for beat in beats])
         misfits.append(np.mean([misfit(beat, searches, look) for beat, look in zip(beats, looks)]))
     if min(misfits[1:]) > BETTER_SHARE * misfits[0]:

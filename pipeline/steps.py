@@ -55,6 +55,7 @@ class Steps:
             partial(_place_electrodes, given, self.anatomy),
             after=[self.anatomy],
             files=files,
+            settings=given.layout,
         )
 
     @cached_property

@@ -8,6 +8,7 @@ from pydantic import Field, field_validator, model_validator
 
 from ..core import Conductivities, ModelOptions
 from ..core.axes import to_lps
+from ..inverse.reconstruct import check_method
 from .settings import InputPath, Section, load_settings, section_of
 
 Name = Annotated[str, Field(min_length=1, max_length=100)]
@@ -83,7 +84,13 @@ class ModelSettings(section_of(ModelOptions, conductivity=section_of(Conductivit
 
 
 class InverseSettings(Section):
-    method: Literal["auto", "tikhonov"] = "auto"
+    method: str = "auto"
+
+    @field_validator("method")
+    @classmethod
+    def _known_method(cls, method: str) -> str:
+        check_method(method)
+        return method
 
 
 class Subject(Section):

@@ -124,7 +124,7 @@ def _beat_summary(result: BeatResult) -> dict[str, Any]:
         "method": found.method,
         "regularisation": found.regularisation,
         "fit_correlation": found.fit_correlation,
-        "origin": asdict(found.origin),
+        "origin": {key: value for key, value in asdict(found.origin).items() if value is not None},
         "reliable": found.reliable,
         "pattern": found.pattern,
         "patterns": found.patterns,

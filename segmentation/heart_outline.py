@@ -11,7 +11,7 @@ from .generic_ventricles import USUAL_FRAME
 from .thorax import CHEST_CT
 
 FAT_BELOW_HU = -25
-# Half an adult heart's thickness, breadth and length (6, 9 and 12 cm in Gray's Anatomy), enlarged for a full heart.
+# Half the breadth, thickness and length of a filled adult heart, of about 680 ml with its atria.
 USUAL_SEMI_AXES_MM = np.array([52.0, 47.0, 66.0])
 REACH_MM = 110
 

@@ -12,13 +12,22 @@ FLOORS = {
         "raw-conducted.detection_f1": 0.95,
         "electrodes_mm": 5,
         "channels_wrong": 0,
-        "focal.activation_r": 0.70,
+        "focal.activation_r": 0.88,
+        "focal.origin_covered": 0.75,
     },
-    "sim-exact": {"focal.activation_r": 0.90},
-    "sock-paced": {},
-    "tank-cage": {},
-    "tank-sock": {},
-    "human-sinus": {},
+    "sim-exact": {
+        "focal.activation_r": 0.958,
+        "focal.activation_rms_ms": 8.1,
+        "focal.origin_mm": 14.4,
+        "focal.origin_covered": 0.85,
+        "conducted.activation_r": 0.81,
+        "two-foci.activation_r": 0.71,
+    },
+    "sim-clinical": {"focal.activation_r": 0.955, "focal.activation_rms_ms": 8.3, "focal.origin_mm": 13.8},
+    "sock-paced": {"focal.activation_r": 0.93, "focal.activation_rms_ms": 8.7, "focal.origin_mm": 18.1},
+    "tank-cage": {"measured.activation_r": 0.90},
+    "tank-sock": {"measured.activation_r": 0.62},
+    "human-sinus": {"conducted.activation_r": 0.565},
 }
 
 

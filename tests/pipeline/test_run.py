@@ -71,7 +71,7 @@ def test_names_stay_text(isochrone, mesh_subject, tmp_path, pdftotext):
     replace_in(mesh_subject / "subject.toml", '"P1"', f"'{name}'")
     replace_in(mesh_subject / "subject.toml", '"beat"', f"'{name}'")
     replace_in(mesh_subject / "electrodes.csv", "name,x,y,z\n", "name,x,y,z\n=1+1,0,-112,0\n")
-    assert isochrone("run", mesh_subject, "--out", out)[0] == 0
+    assert isochrone("run", mesh_subject, "--out", out, "--method", "tikhonov")[0] == 0
     assert "<b>#panic" not in (html := (out / "report.html").read_text()) and "&lt;b&gt;#panic" in html
     text = subprocess.run([pdftotext, out / "report.pdf", "-"], capture_output=True, text=True).stdout
     assert name in text and "not a medical device" in text and "not a medical device" in html

@@ -5,6 +5,7 @@ import pytest
 from isochrone.core.arrays import lengths
 from isochrone.ingest import read_recording
 from isochrone.reports.exports import write_potentials
+from builders import replace_in
 from spheres import relative_error
 
 
@@ -73,3 +74,17 @@ def test_a_source_elsewhere_is_refused(isochrone, mesh_subject, tmp_path):
 def test_a_bad_model_setting_is_refused(isochrone, mesh_subject, tmp_path, setting, cause):
     status, output = isochrone("model", mesh_subject, "--out", tmp_path / "out", "--set", setting)
     assert status == 2 and cause in output
+
+
+def test_a_standard_ecg_is_mapped_with_electrodes_placed_by_rule(isochrone, mesh_subject, tmp_path, anatomy):
+    origin = anatomy.heart.vertices_mm[np.argmin(anatomy.heart.vertices_mm @ anatomy.chambers.septal)]
+    write_activation(tmp_path / "maps.csv", anatomy, origin)
+    replace_in(mesh_subject / "subject.toml", 'file = "electrodes.csv"', 'layout = "12-lead"')
+    assert isochrone("simulate", mesh_subject, "--out", tmp_path, "--activation", tmp_path / "maps.csv")[0] == 0
+    assert "lead I or II" in isochrone("run", mesh_subject, "--out", tmp_path)[1]
+    ecg = f"recording.beat.file={tmp_path / 'simulation/12-lead.hea'}"
+    assert isochrone("run", mesh_subject, "--out", tmp_path, "--set", ecg)[0] == 0
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert {"few-electrodes", "electrodes-by-rule"} <= {finding["code"] for finding in summary["findings"]}
+    found = summary["beats"][0]["origin"]
+    assert lengths(found["xyz_mm"] - origin) < found["radius_95_mm"] and found["radius_95_mm"] > 20

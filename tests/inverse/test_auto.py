@@ -1,0 +1,97 @@
+"""The default method on a finite-element subject whose heart and electrodes are misplaced."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from cases import as_measured, make_truth
+
+from isochrone.core import Electrodes, InputError
+from isochrone.core.arrays import lengths
+from isochrone.core.proximity import project
+from isochrone.inverse import reconstruct
+from isochrone.modelling import build_transfer
+
+
+@pytest.fixture(scope="module")
+def truth():
+    return make_truth(200)
+
+
+@pytest.fixture(scope="module")
+def measured(truth):
+    anatomy, electrodes, beats, _ = as_measured(truth, "clinical", 64)
+    return anatomy, build_transfer(anatomy, electrodes), beats
+
+
+@pytest.fixture(scope="module")
+def found(measured):
+    return reconstruct(*measured)
+
+
+def serious(reconstruction):
+    return {finding.code for finding in reconstruction.findings if finding.severity == "serious"}
+
+
+def test_foci_are_found_within_their_regions(truth, measured, found):
+    places = measured[0].heart.vertices_mm
+    pairs = [
+        (places[known.origin_vertex], one.origin) for known, one in zip(truth.beats, found) if known.pattern == "focal"
+    ]
+    errors = np.array([lengths(origin.xyz_mm - place) for place, origin in pairs])
+    radii = np.array([origin.radius_95_mm for _, origin in pairs])
+    assert np.median(errors) < 10 and np.median(radii) < 25 and (errors <= radii).sum() >= 7
+    assert all(one.reliable for one in found)
+
+
+def test_times_and_their_uncertainty(truth, found):
+    pairs = list(zip(truth.beats, found))
+    assert np.median([np.corrcoef(known.activation_ms, one.activation_ms)[0, 1] for known, one in pairs]) > 0.95
+    assert np.median([np.corrcoef(known.recovery_ms, one.maps["recovery_ms"])[0, 1] for known, one in pairs]) > 0.8
+    gaps = [(one.activation_ms - known.activation_ms) / one.maps["activation_sd_ms"] for known, one in pairs]
+    assert 0.5 < np.mean([gap.std() for gap in gaps]) < 1.5
+    assert 200 < np.median(found[0].maps["ari_ms"]) < 270
+
+
+def test_the_kind_of_activation_is_told(truth, found):
+    assert sum(known.pattern == one.pattern for known, one in zip(truth.beats, found)) >= 9
+    assert found[9].pattern == "normal"
+
+
+def test_the_shared_pose_undoes_most_of_the_misplacement(truth, measured, found):
+    misplacement = measured[0].heart.centre_mm - truth.anatomy.heart.centre_mm
+    assert lengths(misplacement + found[0].pose.shift_mm) < max(4, 0.5 * lengths(misplacement))
+    assert all(one.pose is found[0].pose for one in found)
+
+
+def test_damaged_beats_get_no_confident_map_and_spare_the_sound_ones(measured):
+    anatomy, transfer, beats = measured
+    random, beat = np.random.default_rng(0), beats[0]
+    damaged = [
+        replace(beat, signals_mv=random.permutation(beat.signals_mv)),
+        replace(beat, signals_mv=random.normal(0, 0.1, beat.signals_mv.shape), noise_mv=0.1),
+        replace(beat, signals_mv=-beat.signals_mv),
+        replace(beat, channels=beat.channels[::11], signals_mv=beat.signals_mv[::11]),
+    ]
+    *verdicts, sound, _, _ = reconstruct(anatomy, transfer, [*damaged, *beats[1:4]])
+    for one, code in zip(verdicts, ("poor-fit", "no-signal", "polarity-inverted", "too-few-electrodes")):
+        assert code in serious(one) and one.origin.radius_95_mm > 60 and one.origin.segment is None
+    assert sound.reliable
+
+
+def test_inverted_polarity_is_found_where_every_beat_has_it(measured):
+    anatomy, transfer, beats = measured
+    inverted = [replace(beat, signals_mv=-beat.signals_mv) for beat in (beats[2], beats[9])]
+    assert all("polarity-inverted" in serious(one) for one in reconstruct(anatomy, transfer, inverted))
+
+
+def test_mirrored_electrodes_are_found(measured):
+    anatomy, transfer, beats = measured
+    mirrored = project(anatomy.torso, transfer.electrodes.positions_mm * (-1, 1, 1)).points_mm
+    transfer = build_transfer(anatomy, Electrodes(transfer.electrodes.names, mirrored))
+    assert all("electrodes-mirrored" in serious(one) for one in reconstruct(anatomy, transfer, beats[:2]))
+
+
+def test_an_unknown_method_lists_the_known_ones(measured):
+    with pytest.raises(InputError, match="auto, tikhonov"):
+        reconstruct(*measured, method="magic")
