@@ -50,7 +50,8 @@ def outcomes(seed: int, conditions: list[tuple[str, int]]) -> Iterator[dict]:
 
 def report(results: list[dict]) -> None:
     print(
-        "| Case | Focal r | RMS (ms) | Origin (mm) | Radius (mm) | Covered | Within 2 SD | Other r | Recovery r | Kind right |"
+        "| Case | Focal r | RMS (ms) | Origin (mm) | Radius (mm) "
+        "| Covered | Within 2 SD | Other r | Recovery r | Kind right |"
     )
     groups = defaultdict(list)
     for one in results:
@@ -66,9 +67,8 @@ def report(results: list[dict]) -> None:
             f"| {within:.0%} | {other_r:.2f} | {recovery_r:.2f} | {right:.0%} |"
         )
     walls = np.array([one["wall"] for one in results if "wall" in one])
-    print(
-        f"The likelier wall is right in {np.mean(walls > 0.5):.0%}, at a stated {np.maximum(walls, 1 - walls).mean():.0%}."
-    )
+    stated = np.maximum(walls, 1 - walls).mean()
+    print(f"The likelier wall is right in {np.mean(walls > 0.5):.0%}, at a stated {stated:.0%}.")
     print("Called unreliable:", sum(not one["reliable"] for one in results), "of", len(results))
     print("Kinds, true and found:", dict(Counter((one["true"], one["found"]) for one in results)))
 

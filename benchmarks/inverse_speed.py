@@ -6,7 +6,6 @@ from collections.abc import Callable
 
 import numpy as np
 from cases import as_measured, make_truth
-
 from isochrone.core.remeshing import subdivided
 from isochrone.inverse import reconstruct
 from isochrone.inverse.pose import MAX_BEATS

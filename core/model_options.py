@@ -29,7 +29,7 @@ class Conductivities:
 
     def __post_init__(self) -> None:
         named = asdict(self)
-        for tissue, value in (named.pop("regions") | named).items():
+        for tissue, value in (*named.pop("regions").items(), *named.items()):
             if value is not None and not (math.isfinite(value) and 0 < value <= 10):
                 cause = f"the conductivity `{tissue}` is {value:g}."
                 raise InputError("conductivities", cause, "Give a positive value of at most 10, in S/m.")

@@ -41,7 +41,11 @@ def find_beats(recording: Recording) -> BeatGroups:
         message = f"The beats have {len(groups)} shapes; only the {MAX_SHAPES} commonest are mapped."
         findings += (Finding("many-shapes", message, "Check the recording for artefacts, or export a shorter part."),)
     recording = _levelled(recording, groups)
-    return BeatGroups(tuple(_averaged_beat(recording, group) for group in groups[:MAX_SHAPES]), excluded, findings)
+    return BeatGroups(
+        tuple(_averaged_beat(recording, group, np.concatenate(groups)) for group in groups[:MAX_SHAPES]),
+        excluded,
+        findings,
+    )
 
 
 def single_beat(recording: Recording, qrs_ms: tuple[float, float] | None = None) -> BeatGroups:
@@ -99,12 +103,15 @@ def _levelled(recording: Recording, groups: list[Array]) -> Recording:
     return replace(recording, signals_mv=without_baseline(recording.signals_mv, knots, recording.samples_in(20)))
 
 
-def _averaged_beat(recording: Recording, anchors: Array) -> Beat:
+def _averaged_beat(recording: Recording, anchors: Array, all_anchors: Array) -> Beat:
     mean_mv, time_ms, beats = _mean_beat(recording, anchors)
     onset_ms, end_ms = qrs_limits(mean_mv, time_ms, near_ms=0)
     time_ms, qrs_ms = time_ms - onset_ms, (0.0, max(end_ms - onset_ms, 20.0))
     early = beats[:, :, : recording.samples_in(40)]
     noise_mv = float(np.median(early.std(axis=2)) / np.sqrt(len(anchors)))
     onsets_ms = tuple(np.round(anchors * 1000 / recording.rate_hz + onset_ms, 1).tolist())
-    t_wave_ms = t_wave_limits(mean_mv, time_ms, qrs_ms)
+    # Anchors lie within their QRS, so the next beat begins some way before its own.
+    cycles = [(all_anchors[all_anchors > anchor] - anchor).min(initial=10**9) for anchor in anchors]
+    alone = time_ms + onset_ms < np.quantile(cycles, 0.2) * 1000 / recording.rate_hz - 70
+    t_wave_ms = t_wave_limits(mean_mv[:, alone], time_ms[alone], qrs_ms)
     return Beat(recording.channels, mean_mv, time_ms, qrs_ms, noise_mv, onsets_ms, t_wave_ms)

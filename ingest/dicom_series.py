@@ -44,7 +44,7 @@ def read_dicom_series(folder: Path) -> Volume:
 
 def _longest_series(folder: Path) -> Slices:
     series: dict[tuple, Slices] = defaultdict(list)
-    patients = set()
+    patients, placeless = set(), []
     for path in sorted(path for path in folder.rglob("*") if path.is_file() and not path.name.startswith(".")):
         with reading(path, "a DICOM file"):
             if path.suffix.lower() != ".dcm" and not is_dicom(path):
@@ -55,13 +55,17 @@ def _longest_series(folder: Path) -> Slices:
                 series[header.get("SeriesInstanceUID"), orientation, header.Rows, header.Columns].append((path, header))
                 patients.add(header.get("PatientID"))
             elif header.file_meta.get("MediaStorageSOPClassUID") in (None, CTImageStorage):
-                raise EOFError("its header lacks the size or position of the slice")
+                placeless.append((path, header.get("SeriesInstanceUID")))
     if len(patients) > 1:
         raise InputError(folder, f"the images belong to {len(patients)} patients.", "Keep one patient in a folder.")
     longest = max(series.values(), key=len, default=[])
     if len(longest) < MIN_SLICES:
         cause = f"the longest series has {len(longest)} slices." if longest else "the folder holds no DICOM images."
         raise InputError(folder, cause, f"Give a folder with a series of {MIN_SLICES} or more slices, or a NIfTI file.")
+    # A dose page has no position either, but it has a series of its own.
+    for path, series_uid in placeless:
+        if not series_uid or str(longest[0][1].get("SeriesInstanceUID")).startswith(series_uid):
+            raise InputError(path, "the file is truncated: it lacks the slice's size or position.", "Export it again.")
     return longest
 
 

@@ -11,6 +11,7 @@ QUIET_MS = 10
 MOVING_SHARE = 0.07
 QRS_ALONE_MS = 200
 SLOW_START_MS = 70
+NEXT_QRS_SHARE = 0.6
 
 
 def qrs_limits(signals_mv: Array, time_ms: Array, near_ms: float | None = None) -> tuple[float, float]:
@@ -47,6 +48,7 @@ def _slow_start(components: Array, onset: int, end: int, step_ms: float) -> int:
 
 def t_wave_limits(signals_mv: Array, time_ms: Array, qrs_ms: tuple[float, float]) -> tuple[float, float] | None:
     """From the end of the QRS to where the T wave has died away; None if the beat stops before that."""
+    signals_mv, time_ms = _before_next_qrs(signals_mv, time_ms, qrs_ms)
     size = lengths(ndimage.gaussian_filter1d(_components(signals_mv), 6 / (time_ms[1] - time_ms[0])).T)
     window = np.flatnonzero((time_ms > qrs_ms[1] + 40) & (time_ms < qrs_ms[0] + 520))
     if len(window) == 0:
@@ -56,6 +58,15 @@ def t_wave_limits(signals_mv: Array, time_ms: Array, qrs_ms: tuple[float, float]
     if floor > 0.35 * size[peak] or size[peak] < 0.03 * size.max():
         return None
     return qrs_ms[1], float(time_ms[peak + np.argmax(size[peak:] <= floor + 0.04 * size[peak])])
+
+
+def _before_next_qrs(signals_mv: Array, time_ms: Array, qrs_ms: tuple[float, float]) -> tuple[Array, Array]:
+    """No T wave is nearly as steep as its QRS, so whatever is belongs to the next beat."""
+    step_ms = time_ms[1] - time_ms[0]
+    speed = lengths(ndimage.gaussian_filter1d(_components(signals_mv), 4 / step_ms, order=1, mode="nearest").T)
+    steepest = speed[(time_ms >= qrs_ms[0]) & (time_ms <= qrs_ms[1])].max(initial=0)
+    next_ms = time_ms[(time_ms > qrs_ms[1] + 60) & (speed > NEXT_QRS_SHARE * steepest)].min(initial=np.inf)
+    return signals_mv[:, time_ms < next_ms - 25], time_ms[time_ms < next_ms - 25]
 
 
 def _components(signals_mv: Array) -> Array:

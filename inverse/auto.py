@@ -18,7 +18,7 @@ from .fronts import Fronts
 from .leads import PRIOR_SD, MovableLeads
 from .pose import shared_unknowns
 from .posterior import Posterior, explain, first_look
-from .potentials import Potentials, estimate_potentials
+from .potentials import Potentials, estimate_potentials, smoothness_prior
 from .recovery import fit_recovery
 from .search import Searches
 from .surface_maps import conduction_velocity, downslope_times
@@ -63,6 +63,7 @@ class Auto:
     def reconstructions(self) -> Iterator[tuple[int, Reconstruction]]:
         """With each beat's index; beats that share their channels come together."""
         terms, epicardial = self._movable.terms(self._unknowns), self._epicardial_matrices()
+        prior = smoothness_prior(self._transfer.epicardium)
         groups = [
             [index for index, beat in enumerate(self._beats) if beat.channels == channels]
             for channels in dict.fromkeys(beat.channels for beat in self._beats)
@@ -72,7 +73,7 @@ class Auto:
         for group in groups:
             rows = self._rows(self._beats[group[0]])
             searches = Searches.of(self._fronts, terms, rows, self._unknowns)
-            spectra = [Spectrum.of(average_referenced(matrix[rows])) for matrix in epicardial]
+            spectra = [Spectrum.of(average_referenced(matrix[rows]), prior) for matrix in epicardial]
             for first in range(0, len(group), BEATS_AT_ONCE):
                 indices = group[first : first + BEATS_AT_ONCE]
                 for index, fit in zip(indices, each(self._fit, [(self._beats[index], searches) for index in indices])):
@@ -131,7 +132,7 @@ class Auto:
             activation_ms, sd_ms = self._with_electrograms(beat, potentials, activation_ms, sd_ms)
             if not potentials.uses_front:
                 origin = interpretation.origin_at(anatomy, heart.vertices_mm[np.argmin(activation_ms)], None)
-                patterns, pose, findings = {}, pose if potentials.uses_pose else None, [*findings, _NO_FRONT]
+                patterns, pose, findings = {}, None, [*findings, _NO_FRONT]
         maps = {"activation_sd_ms": sd_ms, "velocity_m_per_s": conduction_velocity(heart, activation_ms)}
         if fit.recovery:
             recovery_ms = fit.recovery[0][: len(heart)]

@@ -13,8 +13,7 @@ _compiled = njit(cache=True, fastmath=True, nogil=True)
 SCAN_MODES = 16
 
 
-@intrinsic
-def _add_row(_: Any, sums: Any, row: Any, leads: Any, node: Any, share: Any) -> Any:
+def _add_row_code(_: Any, sums: Any, row: Any, leads: Any, node: Any, share: Any) -> Any:
     """sums[row] += share * leads[node], for contiguous float32 rows of SCAN_MODES. The compiler does not vectorise
     so short a loop, and the searches spend most of their time in it."""
 
@@ -34,6 +33,9 @@ def _add_row(_: Any, sums: Any, row: Any, leads: Any, node: Any, share: Any) -> 
 
     rows = types.Array(types.float32, 2, "C")
     return types.void(rows, types.intp, rows, types.intp, types.float32), generate
+
+
+_add_row: Any = intrinsic(_add_row_code)
 
 
 @_compiled

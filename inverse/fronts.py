@@ -28,6 +28,7 @@ class Fronts:
     speeds: Array  # a row of WALL_SPEEDS or CORE_SPEEDS for each table
     travel_ms: Array  # tables x sites x nodes, at 1 mm/ms across the fibres
     site_walls: Array | None
+    site_heights: Array  # 0 at the apex, 1 at the base
     bumps: Array  # nodes x functions; with independent unit weights they sum to a smooth field of variance one
     depths: Array
 
@@ -40,6 +41,8 @@ class Fronts:
         heart, muscle, walls = transfer.heart, transfer.myocardium, None
         if muscle and anatomy.chambers:
             nodes_mm, speeds = muscle.nodes_mm, WALL_SPEEDS
+            long_axis = anatomy.chambers.base_mm - anatomy.chambers.apex_mm
+            heights = (nodes_mm - anatomy.chambers.apex_mm) @ long_axis / (long_axis @ long_axis)
             walls = walls_of(anatomy, heart.vertices_mm)
             fast = np.pad(np.isin(walls, (Wall.LV_ENDOCARDIUM, Wall.RV_ENDOCARDIUM)), (0, len(nodes_mm) - len(heart)))
             paths, depths = fibred_paths(heart, muscle), np.where(fast, 0, wall_depths(anatomy, nodes_mm)[0])
@@ -48,13 +51,23 @@ class Fronts:
             paths = paths_within(
                 heart, np.vstack([nodes_mm, nodes_within(heart, 2 * np.median(heart.edge_lengths_mm))])
             )
+            heights = np.zeros(len(heart))
             below_mm = project(heart, paths.nodes_mm).distances_mm
             fast = below_mm > 0.2 * below_mm.max()
         sites, count = farthest_points(heart.vertices_mm, SITES), len(nodes_mm)
         travel_ms = np.array([paths.times_from(sites, paths.link_ms(*pair, fast))[:, :count] for pair in speeds])
         distances_mm = paths.times_from(sites[: max(BUMP_COUNTS)], paths.link_ms(1, 1, fast))[:, :count]
         bumps = np.hstack([_bumps(distances_mm[:count]) for count in BUMP_COUNTS]) / np.sqrt(len(BUMP_COUNTS))
-        return cls(nodes_mm, sites, np.array(speeds), travel_ms, None if walls is None else walls[sites], bumps, depths)
+        return cls(
+            nodes_mm,
+            sites,
+            np.array(speeds),
+            travel_ms,
+            None if walls is None else walls[sites],
+            heights[sites],
+            bumps,
+            depths,
+        )
 
 
 def walls_of(anatomy: Anatomy, points_mm: Array) -> Array:

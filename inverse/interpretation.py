@@ -11,6 +11,7 @@ from ..core.proximity import project
 from ..core.segments import segment_of
 from .fronts import Fronts
 from .posterior import Posterior
+from .search import WIDE_QRS_MS
 
 # One ventricle's endocardium lagging the other's by this much is a bundle branch block.
 BLOCK_DELAY_MS = 28.0
@@ -18,7 +19,7 @@ BLOCK_DELAY_MS = 28.0
 RADIUS_FLOOR_MM, RADIUS_PER_SPREAD, RADIUS_PER_ERROR_MM = 8.0, 1.5, 60.0
 RADIUS_FOR_ONE_CHANNEL_MM = 250.0
 GENERIC_HEART_MM, ENVELOPE_MM = 18.0, 12.0
-TIME_SD_FACTOR, GENERIC_HEART_SHARE = 1.75, 0.05
+TIME_SD_FACTOR, GENERIC_HEART_SHARE = 1.9, 0.05
 SURE_OF_WALL = 0.95
 
 
@@ -31,7 +32,10 @@ def pattern_support(fronts: Fronts, posterior: Posterior) -> dict[str, float]:
                 fit.times_ms[fronts.sites[fronts.site_walls == wall]].mean()
                 for wall in (Wall.LV_ENDOCARDIUM, Wall.RV_ENDOCARDIUM)
             )
-            name = "normal" if abs(left - right) < BLOCK_DELAY_MS else "left-block" if left > right else "right-block"
+            if abs(left - right) >= BLOCK_DELAY_MS:
+                name = "left-block" if left > right else "right-block"
+            elif posterior.window.qrs_duration_ms < WIDE_QRS_MS:
+                name = "normal"
         support[name] += float(share)
     return {
         name: round(share, 3) for name, share in sorted(support.items(), key=lambda item: -item[1]) if share >= 0.001
@@ -83,7 +87,8 @@ def origin_at(anatomy: Anatomy, point_mm: Array, radius_mm: float | None, endoca
 def activation_sd_ms(anatomy: Anatomy, posterior: Posterior) -> Array:
     """The spread between the candidates, and that within the best."""
     times_ms = np.array([fit.times_ms for fit in posterior.fits])
-    variances = posterior.shares @ (times_ms - posterior.activation_ms) ** 2 + posterior.best.time_variances
+    gaps_ms = times_ms - posterior.activation_ms
+    variances = posterior.shares @ (gaps_ms - gaps_ms.mean(axis=1, keepdims=True)) ** 2 + posterior.best.time_variances
     shape_ms = (
         GENERIC_HEART_SHARE * np.ptp(posterior.activation_ms) * (anatomy.provenance.get("ventricles") == "generic")
     )

@@ -65,12 +65,12 @@ class MovableLeads:
         slopes = np.concatenate([np.tensordot(shares, self._slopes, 1), both[:1] - both[1:]])
         return np.concatenate([np.tensordot(shares, both, 1)[None], slopes * PRIOR_SD[:8, None, None]])
 
-    def mirrored_leads(self) -> Array:
+    def mirrored_leads(self, rows: Array) -> Array:
         """3 x electrodes x nodes: the matrix at rest, with the electrodes mirrored in x, in y and in z."""
         mirrored_mm = np.repeat(self._transfer.electrodes.positions_mm[None], 3, axis=0)
         for axis, positions_mm in enumerate(mirrored_mm):
             # Along the trunk, it is the strips that are turned over.
-            span_mm = (positions_mm if axis == self._long_axis else self._anatomy.torso.vertices_mm)[:, axis]
+            span_mm = (positions_mm[rows] if axis == self._long_axis else self._anatomy.torso.vertices_mm)[:, axis]
             positions_mm[:, axis] = span_mm.min() + span_mm.max() - positions_mm[:, axis]
         leads = self.model.leads(self._transfer.myocardium, elsewhere_mm=mirrored_mm.reshape(-1, 3))
         return self._both(*leads)[1].reshape(3, len(mirrored_mm[0]), -1)

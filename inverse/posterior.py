@@ -16,7 +16,8 @@ from .window import FLOORS, Window, qrs_window
 FIRST_FOCI, NEAR_FOCI, FAR_FOCI = 5, 20, 12
 CORRECTION_SD = 0.3
 # Each run of the annealer finds one of very many maps that fit about as well, so their costs tell less.
-SEVERAL_OVERCONFIDENCE = 15.0
+# They tell less still where the model's error is above its usual level.
+SEVERAL_OVERCONFIDENCE, USUAL_LEVEL = 15.0, 0.03
 # Where a quick search for several sites falls this far short of the best focus, no thorough one follows.
 HOPELESS_COST = 50.0
 
@@ -35,10 +36,9 @@ class Posterior:
     @cached_property
     def shares(self) -> Array:
         shares = np.zeros(len(self.fits))
-        groups = [(self.single, OVERCONFIDENCE), (~self.single, SEVERAL_OVERCONFIDENCE)]
-        odds = softmax(
-            [-self.costs[members].min(initial=np.inf) / (2 * SEVERAL_OVERCONFIDENCE) for members, _ in groups]
-        )
+        several = SEVERAL_OVERCONFIDENCE * max(1, self.window.level / USUAL_LEVEL)
+        groups = [(self.single, OVERCONFIDENCE), (~self.single, several)]
+        odds = softmax([-self.costs[members].min(initial=np.inf) / (2 * several) for members, _ in groups])
         for (members, overconfidence), share in zip(groups, odds):
             if members.any():
                 shares[members] = share * softmax(-self.costs[members] / (2 * overconfidence))
@@ -81,5 +81,5 @@ def _refined(
     window: Window, fronts: Fronts, searches: Searches, candidates: list[Candidate], correction_sd: float
 ) -> Posterior:
     fits = [refine_candidate(window, searches.leads, fronts, one, correction_sd) for one in candidates]
-    costs = [fit.cost + one.implausibility(fronts) for fit, one in zip(fits, candidates)]
+    costs = [fit.cost + one.implausibility(fronts, window.qrs_duration_ms) for fit, one in zip(fits, candidates)]
     return Posterior(window, candidates, fits, np.array(costs))

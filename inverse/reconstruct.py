@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ..core import Anatomy, Beat, InputError, Reconstruction, Transfer
+from ..core import Anatomy, Beat, Finding, InputError, Reconstruction, Transfer
 from ..core.electrodes import rows_of
 from .auto import Auto
 from .classical import tikhonov_reconstructions
@@ -16,14 +16,16 @@ METHODS = {
 
 
 def reconstruct(
-    anatomy: Anatomy, transfer: Transfer, beats: Sequence[Beat], method: str = "auto"
+    anatomy: Anatomy, transfer: Transfer, beats: Sequence[Beat], method: str = "auto", doubts: Sequence[Finding] = ()
 ) -> list[Reconstruction]:
-    """One reconstruction for each beat. Give all of a subject's beats together: they share the heart's pose."""
+    """One reconstruction for each beat. Give all of a subject's beats together: they share the heart's pose.
+
+    `doubts` are findings on the anatomy; a serious one makes every beat unreliable."""
     check_method(method)
     for beat in beats:
         check_channels(beat, transfer.electrodes.names)
     found = dict(METHODS[method](anatomy, transfer, beats)) if beats else {}
-    return [judged(anatomy, beat, found[index]) for index, beat in enumerate(beats)]
+    return [judged(anatomy, beat, found[index], doubts) for index, beat in enumerate(beats)]
 
 
 def check_method(method: str) -> None:

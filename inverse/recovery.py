@@ -22,7 +22,7 @@ def fit_recovery(
     """The fit, and the width of its flank. The jump's size is the QRS's. None without a T wave."""
     if beat.t_wave_ms is None:
         return None
-    start_ms, end_ms = beat.t_wave_ms[0] + 35, beat.t_wave_ms[1] + 30
+    start_ms, end_ms = beat.t_wave_ms[0] + 35, beat.t_wave_ms[1] + 10
     within = (beat.time_ms >= start_ms) & (beat.time_ms <= end_ms)
     if within.sum() * (beat.time_ms[1] - beat.time_ms[0]) < 60:
         return None

@@ -37,7 +37,10 @@ class Fit:
 
     @property
     def time_variances(self) -> Array:
-        padded = np.pad(self.fields.T, ((0, len(self.factor) - self.fields.shape[1]), (0, 0)))
+        """Without an offset that is common to all nodes."""
+        padded = np.pad(
+            (self.fields - self.fields.mean(axis=0)).T, ((0, len(self.factor) - self.fields.shape[1]), (0, 0))
+        )
         return (linalg.solve_triangular(self.factor, padded, lower=True, check_finite=False) ** 2).sum(axis=0)
 
     @property
@@ -118,7 +121,7 @@ def refine(
             break
     return Fit(
         start_ms + fields @ state[:count],
-        gain * np.exp(state[count]),
+        float(gain * np.exp(state[count])),
         state[count + 1 :],
         cost + 2 * np.log(np.diag(factor)).sum() - np.log(precisions).sum() - 2 * np.log(window.weights).sum(),
         residual.reshape(weights.shape) / window.weights,

@@ -19,10 +19,12 @@ PHASES = 32
 ONSET_SHIFTS_MS, END_SHIFTS_MS = np.arange(-40, 26, 5), np.arange(-25, 46, 7)
 SHORTEST_MS = 25
 APART_MM = 11.0
+PURKINJE_HEIGHT = 0.8  # the conduction system does not start the base
 # Errors that the window's covariance misses make evidence look this many times stronger than it is.
 OVERCONFIDENCE = 6.0
 # More sites always fit better; these are the gains that single foci reach by chance in the calibration cases.
 FOCI_COST, CONDUCTION_COST, SITE_COST = 90.0, 65.0, 5.0
+WIDE_QRS_MS, NARROW_BONUS = 120.0, 50.0
 # Across the fibres of working muscle, and the standard deviation of its logarithm.
 USUAL_SPEED_M_PER_S, SPEED_SD = 0.42, 0.35
 # First under a lenient window, in which a poor map still finds the way to a better one, then under the beat's own.
@@ -40,11 +42,15 @@ class Candidate:
     misfit: float
     conducted: bool = False
 
-    def implausibility(self, fronts: Fronts) -> float:
+    def implausibility(self, fronts: Fronts, qrs_duration_ms: float) -> float:
         """The prior, on the scale of a fit's cost: against each further site, and against an unlikely speed."""
         speed = np.log(self.slowness * USUAL_SPEED_M_PER_S) / SPEED_SD if fronts.site_walls is not None else 0
+        # Most narrow beats are conducted.
+        narrow = np.clip((WIDE_QRS_MS - qrs_duration_ms) / 25, 0, 1) * (fronts.site_walls is not None)
         further = len(self.sites) - 1
-        several = (CONDUCTION_COST if self.conducted and further > 1 else FOCI_COST) * bool(further)
+        several = (CONDUCTION_COST - NARROW_BONUS * narrow if self.conducted and further > 1 else FOCI_COST) * bool(
+            further
+        )
         return several + SITE_COST * further + OVERCONFIDENCE * speed**2
 
     def arrivals_ms(self, fronts: Fronts) -> Array:
@@ -74,7 +80,7 @@ class Scan:
         qrs_ms = window.bins_ms[[0, -1]] + (QRS_MARGIN_MS, -QRS_MARGIN_MS)
         limits_ms = np.array(list(itertools.product(ONSET_SHIFTS_MS, END_SHIFTS_MS))) + qrs_ms
         limits_ms = limits_ms[limits_ms[:, 1] - limits_ms[:, 0] >= SHORTEST_MS]
-        positions = window.positions(np.linspace(*limits_ms.T, PHASES, axis=1))
+        positions = window.positions(np.linspace(limits_ms[:, 0], limits_ms[:, 1], PHASES, axis=1))
         to_bins = np.maximum(1 - np.abs(positions[:, None] - np.arange(len(window.bins_ms))[:, None]), 0)
         time_weights = window.weights[:, len(self._mode_weights) // 4, None]
         courses = (time_weights * window.steps) @ to_bins
@@ -113,11 +119,12 @@ class Annealer:
             areas = [(4, self._area(everywhere))] * 2
         else:
             left, right = (
-                np.flatnonzero(fronts.site_walls == wall) for wall in (Wall.LV_ENDOCARDIUM, Wall.RV_ENDOCARDIUM)
+                np.flatnonzero((fronts.site_walls == wall) & (fronts.site_heights < PURKINJE_HEIGHT))
+                for wall in (Wall.LV_ENDOCARDIUM, Wall.RV_ENDOCARDIUM)
             )
             both = self._area(np.append(left, right))
             areas = [(6, both), (6, both), (6, both), (4, self._area(left)), (2, self._area(right))]
-        self._conducted = [(table, count, area) for table in fast for count, area in areas]
+        self._conducted = [(int(table), count, area) for table in fast for count, area in areas]
 
     def candidates(self, windows: Sequence[Window], focus: Candidate, thorough: bool) -> list[Candidate]:
         """`focus` is the best single one, which most searches for two start from. The quick and the thorough

@@ -9,24 +9,29 @@ from ..core.arrays import Array
 
 @dataclass(frozen=True, eq=False)
 class Spectrum:
-    """A matrix as electrode_modes · values · source_modesᵀ."""
+    """The singular value decomposition of a matrix times the inverse of a penalty L. `source_modes` carry that
+    inverse, so they are in the sources' own terms."""
 
+    matrix: Array
     electrode_modes: Array
     values: Array
     source_modes: Array
 
     @classmethod
-    def of(cls, matrix: Array) -> "Spectrum":
-        left, values, right = np.linalg.svd(matrix, full_matrices=False)
+    def of(cls, matrix: Array, inverse_penalty: Array | None = None) -> "Spectrum":
+        left, values, right = np.linalg.svd(
+            matrix if inverse_penalty is None else matrix @ inverse_penalty, full_matrices=False
+        )
         rank = np.count_nonzero(values > 1e-10 * values[0])
-        return cls(left[:, :rank], values[:rank], right[:rank].T)
+        modes = right[:rank].T if inverse_penalty is None else inverse_penalty @ right[:rank].T
+        return cls(matrix, left[:, :rank], values[:rank], modes)
 
     def forward(self, sources: Array) -> Array:
-        return self.electrode_modes @ (self.values[:, None] * (self.source_modes.T @ sources))
+        return self.matrix @ sources
 
 
 def tikhonov(spectrum: Spectrum, signals_mv: Array, strength: float) -> Array:
-    """Minimises |Ax - y|² + strength² |x|² for every column y at once."""
+    """Minimises |Ax - y|² + strength² |Lx|² for every column y at once."""
     gains = spectrum.values / (spectrum.values**2 + strength**2)
     return spectrum.source_modes @ (gains[:, None] * (spectrum.electrode_modes.T @ signals_mv))
 

@@ -1,5 +1,6 @@
 """The findings that say how far a reconstruction can be trusted."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +16,7 @@ WIDE_RADIUS_MM = 45.0
 SURE_PATTERN = 0.8
 LARGE_SHIFT_MM, LARGE_ROTATION_DEG = 20.0, 20.0
 DISTRUST = "Do not rely on this map or its origin."
+_DOUBTFUL_ANATOMY = Finding("doubtful-anatomy", "The map rests on a doubtful anatomy.", DISTRUST, "serious")
 
 
 def qrs_correlation(beat: Beat, fitted_mv: Array) -> float:
@@ -22,9 +24,10 @@ def qrs_correlation(beat: Beat, fitted_mv: Array) -> float:
     return float(unit(measured_mv[:, beat.in_qrs].ravel()) @ unit(fitted_mv[:, beat.in_qrs].ravel()))
 
 
-def judged(anatomy: Anatomy, beat: Beat, found: Reconstruction) -> Reconstruction:
+def judged(anatomy: Anatomy, beat: Beat, found: Reconstruction, doubts: Sequence[Finding]) -> Reconstruction:
     """Adds the findings. The region of an origin that cannot be relied on is the whole heart."""
-    found = replace(found, findings=(*found.findings, *_on_the_data(beat, found), *_on_the_answer(found)))
+    inherited = [_DOUBTFUL_ANATOMY] * any(doubt.severity == "serious" for doubt in doubts)
+    found = replace(found, findings=(*inherited, *found.findings, *_on_the_data(beat, found), *_on_the_answer(found)))
     if found.reliable:
         return found
     whole_mm = float(lengths(anatomy.heart.vertices_mm - found.origin.xyz_mm).max())

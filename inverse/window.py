@@ -43,6 +43,10 @@ class Window:
     def weights(self) -> Array:
         return (self.level * np.outer(self.pattern_variances, self.mode_variances) + self.noise_variance) ** -0.5
 
+    @property
+    def qrs_duration_ms(self) -> float:
+        return float(np.ptp(self.bins_ms)) - 2 * QRS_MARGIN_MS
+
     def positions(self, times_ms: Array) -> Array:
         return ((times_ms - self.bins_ms[0]) / (self.bins_ms[1] - self.bins_ms[0])).astype(np.float32)
 

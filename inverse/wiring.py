@@ -22,7 +22,7 @@ BETTER_SHARE = 0.7
 def mirror_findings(fronts: Fronts, movable: MovableLeads, beats: Sequence[Beat], rows: Array) -> list[Finding]:
     """The beats share their channels. Each layout is tried with the heart where the anatomy has it."""
     rest, beats, misfits = np.zeros(len(PRIOR_SD)), beats[:: -(-len(beats) // MAX_BEATS)], []
-    for leads in (movable.terms(rest)[0], *movable.mirrored_leads()):
+    for leads in (movable.terms(rest)[0], *movable.mirrored_leads(rows)):
         searches = Searches.of(fronts, leads[None], rows, rest)
         looks = each(first_look, [(beat, fronts, searches) for beat in beats])
         misfits.append(np.mean([misfit(beat, searches, look) for beat, look in zip(beats, looks)]))

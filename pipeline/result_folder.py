@@ -1,7 +1,9 @@
-"""Puts result files in place whole or not at all, and never touches a file that it did not write."""
+"""Puts result files in place whole or not at all, and never loses a file that it did not write."""
 
 import contextlib
+import itertools
 import json
+import sys
 import tempfile
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -35,13 +37,13 @@ def check_apart(out: Path, inputs: Sequence[Path]) -> None:
 def publish(out: Path, outputs: Sequence[Output], summary: Output, inputs: Sequence[Path]) -> None:
     """Writes what is not current. The summary, one file of its own name, is absent while files move, so
     with it a result is whole."""
-    manifest_path = out / CACHE / f"files-of-{summary.name}"
+    manifest_path = out / f".files-of-{summary.name}"
     old = _read_manifest(manifest_path)
     kept = {output.name: old[output.name] for output in outputs if _is_current(out, old.get(output.name), output.key)}
     if len(kept) == len(outputs) and _is_current(out, old.get(summary.name), summary.key):
         return
-    manifest_path.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=manifest_path.parent, prefix="staging-") as name:
+    (out / CACHE).mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=out / CACHE, prefix="staging-") as name:
         staging, fresh = Path(name), {}
         for output in (*outputs, summary):
             if output.name not in kept:
@@ -52,6 +54,12 @@ def publish(out: Path, outputs: Sequence[Output], summary: Output, inputs: Seque
         for file in written:
             if (out / file).resolve() in protected:
                 raise InputError(out / file, "this input would be overwritten by a result.", ELSEWHERE)
+        ours = {file: known for entry in old.values() for file, known in entry["files"].items()}
+        for file in sorted(outdated | written.keys()):
+            if (out / file).is_file() and (out / file).resolve() not in protected:
+                known = (ours.get(file), content_digest(written[file]) if file in written else None)
+                if content_digest(out / file) not in known:
+                    _set_aside(out / file)
         for file in (summary.name, *sorted(outdated - written.keys())):
             if (out / file).resolve() not in protected:
                 _remove(out, file)
@@ -80,6 +88,13 @@ def _staged(folder: Path, output: Output) -> dict[str, Any]:
     output.write(folder)
     files = (file for file in sorted(folder.rglob("*")) if file.is_file())
     return {"key": output.key, "files": {file.relative_to(folder).as_posix(): content_digest(file) for file in files}}
+
+
+def _set_aside(path: Path) -> None:
+    """The user made or changed this file, so it is not ours to lose."""
+    names = (path.with_name(f"{path.stem}.kept-{number}{path.suffix}") for number in itertools.count(1))
+    kept = path.rename(next(name for name in names if not name.exists()))
+    print(f"{path} was not written by this program as it stands; it is kept as {kept.name}.", file=sys.stderr)
 
 
 def _remove(out: Path, file: str) -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 from ..core import Anatomy, Electrodes, Finding, InputError, Reconstruction, Transfer, Volume
 from ..core.electrodes import rows_of
 from ..core.findings import blaming, listed
-from ..core.leads import CHEST, LIMBS, at_standard_electrodes
+from ..core.leads import CHEST, LIMBS, TWELVE_LEADS, at_standard_electrodes
 from ..ingest import BeatGroups, find_beats, read_electrodes, read_image, read_recording, read_surface, single_beat
 from ..ingest.recordings import files_of_recording
 from ..inverse.reconstruct import check_channels, reconstruct
@@ -93,7 +93,8 @@ class Steps:
                     for beat in step.value.beats:
                         check_channels(beat, self.model.value.electrodes.names)
             beats = [beat for step in self.signals for beat in step.value.beats]
-            return tuple(reconstruct(self.anatomy.value.anatomy, self.model.value, beats, self.subject.inverse.method))
+            built, method = self.anatomy.value, self.subject.inverse.method
+            return tuple(reconstruct(built.anatomy, self.model.value, beats, method, built.findings))
 
         after = [*self.signals, self.anatomy, self.model]
         return Step(self._cache, "Inverse solution", solve, after=after, settings=self.subject.inverse.model_dump())
@@ -117,7 +118,7 @@ def _build_anatomy(given: AnatomySettings) -> BuiltAnatomy:
     if given.ct:
         image = read_image(given.ct)
         with blaming(given.ct):
-            scan = segment_ct(image)
+            scan = segment_ct(image, parts.get("ventricles") or parts.get("epicardium"))
         if not given.torso:
             parts["torso"], provenance["torso"] = scan.torso, "fitted"
             findings += scan.torso_findings
@@ -166,9 +167,24 @@ def _find_beats(given: RecordingSettings, electrodes: ElectrodeSettings) -> Beat
             remedy = f"Correct `exclude`; the channels are {listed(recording.channels)}."
             raise InputError(given.file, f"there is no channel {listed(unknown)} to exclude.", remedy)
         recording = recording.without(given.exclude)
+        recorded, findings = {name.strip().upper() for name in recording.channels}, []
         if electrodes.layout:
+            findings = _lead_findings(recorded)
             recording = at_standard_electrodes(recording)
         else:
             rows_of(recording.channels, listed_names)
         groups = single_beat(recording, given.qrs_ms) if given.single_beat else find_beats(recording)
-    return replace(groups, excluded=dict.fromkeys(given.exclude, "excluded by the user") | groups.excluded)
+    return replace(
+        groups,
+        excluded=dict.fromkeys(given.exclude, "excluded by the user") | groups.excluded,
+        findings=(*groups.findings, *findings),
+    )
+
+
+def _lead_findings(recorded: set[str]) -> list[Finding]:
+    standard = {name.upper() for name in (*TWELVE_LEADS, *LIMBS)}
+    faults = {"missing": sorted(set(CHEST) - recorded), "not standard, and left out": sorted(recorded - standard)}
+    action = "Check the leads' names. To use further ones, give an electrode table without `layout`."
+    return [
+        Finding("leads-differ", f"Leads {fault}: {listed(names)}.", action) for fault, names in faults.items() if names
+    ]

@@ -55,7 +55,7 @@ def further_maps_figure(anatomy: Anatomy, reconstruction: Reconstruction) -> Fig
     shown = [name for name in FURTHER_MAPS if name in reconstruction.maps]
     for place, name in enumerate(shown):
         (label, colours), values, left = FURTHER_MAPS[name], reconstruction.maps[name], place / len(FURTHER_MAPS)
-        levels, palette = _scale(*np.quantile(values, (0.02, 0.95)), 6, colours)
+        levels, palette = _scale(float(np.quantile(values, 0.02)), float(np.quantile(values, 0.95)), 6, colours)
         for side, view in enumerate(views):
             _draw_bands(
                 figure.add_axes((left + 0.005 + 0.12 * side, 0.32, 0.12, 0.58)),

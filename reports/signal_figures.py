@@ -17,7 +17,8 @@ def fit_figure(beat: Beat, reconstruction: Reconstruction) -> Figure:
     measured, fitted = average_referenced(beat.signals_mv)[:, shown], reconstruction.fitted_mv[:, shown]
     worst = np.argmax(lengths(measured - fitted))
     by_size = [row for row in np.argsort(-lengths(measured)) if row != worst]
-    rows = [*(by_size[int(rank)] for rank in np.linspace(0, max(6, len(by_size) // 2), 7)), worst]
+    count = min(7, len(by_size))
+    rows = [*(by_size[int(rank)] for rank in np.linspace(0, max(count - 1, len(by_size) // 2), count)), worst]
 
     figure = page_wide_figure(2.1)
     layout = {"left": 0.07, "right": 0.995, "top": 0.92, "bottom": 0.19, "hspace": 0.35, "wspace": 0.08}
@@ -31,6 +32,8 @@ def fit_figure(beat: Beat, reconstruction: Reconstruction) -> Figure:
         panel.tick_params(labelsize=7)
         panel.locator_params(nbins=4)
         panel.spines[["top", "right"]].set_visible(False)
+    for panel in panels.flat[len(rows) :]:
+        panel.set_axis_off()
     figure.supxlabel("Time (ms)", fontsize=8)
     figure.supylabel("Potential (mV)", fontsize=8, x=0.003)
     return figure

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..core import Anatomy, Finding, InputError, Surface
 from ..core.anatomy import LAYERS
+from ..core.proximity import contains
 from ..core.shapes import convex_envelope
 from .chambers import find_chambers
 from .clearance import MAX_REPAIR_MM, check_simple, check_within, cleared
@@ -73,6 +74,10 @@ def assemble_anatomy(
                 raise InputError(source[name], cause, error.remedy) from None
             findings += remarks if origins[name] == "given" else []
         settled[name] = others[name]
+    for name in others.keys() - LAYERS:
+        if contains(epicardium, others[name].vertices_mm).all():
+            remedy = "Leave it out: the model makes the blood pools itself, and has no other region within the heart."
+            raise InputError(source[name], "this region lies within the heart.", remedy)
     for name in others.keys() & LAYERS:
         check_within(epicardium, source["epicardium"], others[name], source[name])
     lungs = tuple(others.pop(f"lung_{number}") for number in range(1, len(lungs) + 1))

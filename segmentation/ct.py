@@ -10,6 +10,7 @@ from ..core.anatomy import Label
 from ..core.arrays import Array, lengths
 from ..core.proximity import voxelise
 from .assembly import envelope_of
+from .chambers import find_chambers
 from .generic_ventricles import fit_ventricles
 from .heart_outline import find_heart
 from .masks import mask_surface
@@ -34,7 +35,8 @@ class CtSegmentation:
     heart_findings: list[Finding]
 
 
-def segment_ct(scan: Volume) -> CtSegmentation:
+def segment_ct(scan: Volume, given_heart: Surface | None = None) -> CtSegmentation:
+    """A given heart, ventricles or envelope, takes the place of the generic ventricles."""
     extent_mm = scan.spacing_mm * scan.values.shape
     if not 50 < extent_mm.min() <= extent_mm.max() < MAX_EXTENT_MM:
         raise InputError("CT", "the image spans {:.3g} x {:.3g} x {:.3g} mm.".format(*extent_mm), CHEST_CT)
@@ -43,17 +45,21 @@ def segment_ct(scan: Volume) -> CtSegmentation:
     left, right = find_lungs(ct, body)
     outline = find_heart(ct, left | right)
     heart = voxelise(outline, ct.axes_mm) & body & ~(left | right)
-    model = fit_ventricles(outline)
-    ventricles = model.surface()
+    ventricles = given_heart or fit_ventricles(outline).surface()
 
     labels = np.select([heart, left, right, body], [Label.OTHER_HEART, Label.LEFT_LUNG, Label.RIGHT_LUNG, Label.BODY])
-    inside = [depth > 0 for depth in model.depths_mm(ct.positions_mm(np.argwhere(heart)))]
-    labels[heart] = np.select(inside, [Label.MUSCLE, Label.LV_BLOOD, Label.RV_BLOOD], Label.OTHER_HEART)
+    if chambers := find_chambers(ventricles):
+        parts = {Label.LV_BLOOD: chambers.lv_cavity, Label.RV_BLOOD: chambers.rv_cavity, Label.MUSCLE: ventricles}
+        for label, part in parts.items():
+            labels[voxelise(part, ct.axes_mm)] = label
+
+    # A given heart has not yet been checked to lie in the scan.
+    centre_mm = (outline if given_heart else ventricles).centre_mm
 
     def skin_edge_mm(points_mm: Array) -> Array:
-        return np.clip(0.13 * lengths(points_mm - ventricles.centre_mm), 11, 28)
+        return np.clip(0.13 * lengths(points_mm - centre_mm), 11, 28)
 
-    trunk, findings = whole_trunk(ct.with_values(body), ventricles.centre_mm[2])
+    trunk, findings = whole_trunk(ct.with_values(body), centre_mm[2])
     margin = round(CLEARANCE_MM / VOXEL_MM)
     taken = ndimage.binary_dilation(voxelise(envelope_of(ventricles), ct.axes_mm), iterations=margin)
     free = ndimage.binary_erosion(body, iterations=margin + 1) & ~taken

@@ -136,3 +136,12 @@ def test_an_altered_table_is_read_or_refused_by_name(tmp_path_factory, start, le
         assert np.isfinite(read_electrodes(path).positions_mm).all()
     except InputError as error:
         assert error.source == str(path)
+
+
+def test_a_dose_page_is_passed_over(tmp_path, oblique):
+    write_dicom_series(tmp_path, oblique)
+    page = pydicom.dcmread(tmp_path / "0001.dcm")
+    del page.ImagePositionPatient
+    page.SeriesInstanceUID = "2.25.7"
+    page.save_as(tmp_path / "dose.dcm")
+    assert (read_image(tmp_path).values == oblique.values).all()

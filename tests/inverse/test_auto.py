@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from cases import as_measured, make_truth
-
-from isochrone.core import Electrodes, InputError
+from isochrone.core import Electrodes, Finding, InputError
 from isochrone.core.arrays import lengths
 from isochrone.core.proximity import project
 from isochrone.inverse import reconstruct
@@ -95,3 +94,9 @@ def test_mirrored_electrodes_are_found(measured):
 def test_an_unknown_method_lists_the_known_ones(measured):
     with pytest.raises(InputError, match="auto, tikhonov"):
         reconstruct(*measured, method="magic")
+
+
+def test_a_doubtful_anatomy_makes_its_maps_unreliable(measured):
+    anatomy, transfer, beats = measured
+    doubt = Finding("heart-cut-off", "", "", "serious")
+    assert serious(reconstruct(anatomy, transfer, beats[:1], "tikhonov", [doubt])[0]) == {"doubtful-anatomy"}

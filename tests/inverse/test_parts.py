@@ -1,7 +1,5 @@
 import numpy as np
 import pytest
-from scipy.special import ndtr
-
 from isochrone.core.arrays import unit
 from isochrone.core.segments import segment_of
 from isochrone.core.shapes import sphere
@@ -9,6 +7,7 @@ from isochrone.inverse import front_kernels
 from isochrone.inverse.surface_maps import conduction_velocity, downslope_times
 from isochrone.inverse.tikhonov import Spectrum, left_out_error, tikhonov
 from isochrone.pipeline.phantom import VENTRICLES
+from scipy.special import ndtr
 
 RANDOM = np.random.default_rng(0)
 MATRIX, SIGNALS = RANDOM.normal(size=(12, 30)), RANDOM.normal(size=(12, 3))

@@ -1,4 +1,5 @@
 import json
+import shutil
 import subprocess
 
 import numpy as np
@@ -46,15 +47,18 @@ def test_results_lie_on_the_given_mesh_and_only_what_changed_is_redone(isochrone
 
     for file in [*(out / ".cache").glob("*.npz"), out / "beats/beat/maps.csv"]:
         truncate(file)
+    edited = (out / "beats/beat/maps.csv").read_bytes()
     assert isochrone("run", mesh_subject, "--out", out)[0] == 0
-    assert results(out) == first
+    assert results(out) == first | {"beats/beat/maps.kept-1.csv": edited}
+    (out / "beats/beat/maps.kept-1.csv").unlink()
 
     assert isochrone("run", mesh_subject, "--out", out, "--set", "recording.beat.exclude=['nobody']")[0] == 2
     assert results(out) == first
 
     (out / "notes.txt").write_text("mine")
+    shutil.rmtree(out / ".cache")
     assert isochrone("anatomy", mesh_subject, "--out", out, "--set", "anatomy.axes=unknown")[0] == 0
-    assert sorted(path.name for path in out.iterdir()) == [".cache", "anatomy", "notes.txt", "summary.json"]
+    assert sorted(path.name for path in out.glob("[!.]*")) == ["anatomy", "notes.txt", "summary.json"]
 
 
 def test_a_failure_while_writing_leaves_no_result(isochrone, mesh_subject, tmp_path, monkeypatch):
@@ -132,3 +136,10 @@ def test_an_input_is_never_overwritten(isochrone, mesh_subject):
         "anatomy", mesh_subject, "--out", mesh_subject, "--set", "anatomy.torso=anatomy/torso.ply"
     )
     assert status == 2 and "overwritten" in output and results(mesh_subject) == before
+
+
+def test_too_few_channels_reach_the_report_as_unreliable(isochrone, mesh_subject, tmp_path, electrodes):
+    exclude = f"recording.beat.exclude={[name for row, name in enumerate(electrodes.names) if row % 20]}"
+    assert isochrone("run", mesh_subject, "--out", tmp_path, "--set", exclude, "--method", "tikhonov")[0] == 0
+    assert json.loads((tmp_path / "summary.json").read_text())["beats"][0]["reliable"] is False
+    assert "Not determined" in (tmp_path / "report.html").read_text()

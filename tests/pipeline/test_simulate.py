@@ -2,10 +2,10 @@ import json
 
 import numpy as np
 import pytest
+from builders import replace_in
 from isochrone.core.arrays import lengths
 from isochrone.ingest import read_recording
 from isochrone.reports.exports import write_potentials
-from builders import replace_in
 from spheres import relative_error
 
 
@@ -66,6 +66,7 @@ def test_a_source_elsewhere_is_refused(isochrone, mesh_subject, tmp_path):
         ("model.conductivity.lungs=0", "positive"),
         ("model.conductivity.lung=1", "Did you mean `lungs`"),
         ("model.conductivity.regions.liver=0.1", "no mesh"),
+        ("model.conductivity.regions.blood=-1", "positive"),
         ("model.cell_mm=2", "no effect"),
         ("model.reference=V9", "no electrode V9"),
         ("model.kind=fdm", "'bem' or 'fem'"),

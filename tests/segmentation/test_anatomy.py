@@ -75,3 +75,8 @@ def test_electrodes_are_registered_from_a_digitisers_frame(anatomy, electrodes):
         register_electrodes(Electrodes(electrodes.names, moved), anatomy.torso)
     with pytest.raises(InputError, match="mirrored"):
         register_electrodes(Electrodes(electrodes.names, -moved), anatomy.torso, marked)
+
+
+def test_the_labels_show_a_given_heart(anatomy):
+    labels = segment_ct(phantom_ct(), anatomy.ventricles).labels
+    assert ((labels.values == Label.MUSCLE) == voxelise(anatomy.ventricles, labels.axes_mm)).all()

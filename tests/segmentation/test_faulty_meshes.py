@@ -49,3 +49,8 @@ def test_a_mesh_that_crosses_itself_is_refused():
     vertices[60] *= -1.2
     with pytest.raises(InputError, match="crosses itself"):
         assemble_anatomy(TORSO, epicardium=HEART.with_vertices(vertices))
+
+
+def test_a_region_within_the_heart_is_refused():
+    with pytest.raises(InputError, match="within the heart"):
+        assemble_anatomy(TORSO, epicardium=HEART, regions={"scar": sphere(50, 10)})
