@@ -20,13 +20,11 @@ class Origin:
 
 @dataclass(frozen=True, eq=False)
 class PoseCorrection:
-    """How the data place the heart, about its centre and in the anatomy's axes, with standard deviations."""
+    """How the data place the heart, about its centre and in the anatomy's axes."""
 
     shift_mm: Array
     rotation_deg: Array  # a rotation vector
     scale: float
-    shift_sd_mm: Array
-    rotation_sd_deg: Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -52,11 +52,9 @@ class Auto:
     def __init__(self, anatomy: Anatomy, transfer: Transfer, beats: Sequence[Beat]) -> None:
         self._anatomy, self._transfer, self._beats = anatomy, transfer, beats
         self._fronts, self._movable = Fronts.of(anatomy, transfer), MovableLeads(anatomy, transfer)
-        self._unknowns, covariance = shared_unknowns(self._fronts, self._movable, beats, self._rows)
-        pose, sd = self._unknowns * PRIOR_SD, np.sqrt(np.diag(covariance)) * PRIOR_SD
-        self._pose = PoseCorrection(
-            pose[:3], np.degrees(pose[3:6]), float(np.exp(pose[6])), sd[:3], np.degrees(sd[3:6])
-        )
+        self._unknowns = shared_unknowns(self._fronts, self._movable, beats, self._rows)
+        pose = self._unknowns * PRIOR_SD
+        self._pose = PoseCorrection(pose[:3], np.degrees(pose[3:6]), float(np.exp(pose[6])))
         self._to_heart = project(transfer.heart, anatomy.heart.vertices_mm).interpolation
         self._to_epicardium = project(transfer.epicardium, anatomy.epicardium.vertices_mm).interpolation
 

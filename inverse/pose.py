@@ -19,10 +19,10 @@ TRUST = 0.3
 
 def shared_unknowns(
     fronts: Fronts, movable: MovableLeads, beats: Sequence[Beat], rows_of: Callable[[Beat], Array]
-) -> tuple[Array, Array]:
-    """In units of PRIOR_SD, with their covariance. Each round fits every beat anew and pools their corrections."""
+) -> Array:
+    """In units of PRIOR_SD. Each round fits every beat anew and pools their corrections."""
     beats = [beats[index] for index in np.unique(np.linspace(0, len(beats) - 1, MAX_BEATS).round().astype(int))]
-    unknowns, precision = np.zeros(len(PRIOR_SD)), np.eye(len(PRIOR_SD))
+    unknowns = np.zeros(len(PRIOR_SD))
     for correction_sd in np.geomspace(1, 0.5, ROUNDS):
         terms, fits = movable.terms(unknowns), []
         for channels in dict.fromkeys(beat.channels for beat in beats):
@@ -38,4 +38,4 @@ def shared_unknowns(
         )
         step /= max(1, np.abs(step).max() / 1.5)
         unknowns = next((new for share in (1, 0.5, 0.25) if movable.allows(new := unknowns + share * step)), unknowns)
-    return unknowns, np.linalg.inv(precision)
+    return unknowns

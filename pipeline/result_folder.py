@@ -63,7 +63,7 @@ def publish(out: Path, outputs: Sequence[Output], summary: Output, inputs: Seque
         for file in (summary.name, *sorted(outdated - written.keys())):
             if (out / file).resolve() not in protected:
                 _remove(out, file)
-        (staging / "manifest").write_text(json.dumps(kept | fresh))
+        (staging / "manifest").write_text(json.dumps(kept | fresh, sort_keys=True))
         (staging / "manifest").replace(manifest_path)
         for file, source in written.items():
             (out / file).parent.mkdir(parents=True, exist_ok=True)

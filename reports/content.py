@@ -3,7 +3,6 @@
 import numpy as np
 
 from ..core import PoseCorrection, Reconstruction
-from ..core.arrays import Array
 from ..core.findings import place
 from .anatomy_figures import segmentation_figure, torso_figure
 from .document import Block, Document, Findings, Paragraph, Picture, Section, Table
@@ -42,7 +41,11 @@ def _origin_in_words(found: Reconstruction) -> str:
         return "Not determined"
     origin = found.origin
     words = f"{VENTRICLES[origin.ventricle]}, {origin.segment}" if origin.ventricle else place(origin.xyz_mm)
-    return f"{words}, error unknown" if origin.radius_95_mm is None else f"{words}, within {origin.radius_95_mm:.0f} mm"
+    return (
+        f"{words}, error unknown"
+        if origin.radius_95_mm is None
+        else f"{words}, within {origin.radius_95_mm:.0f}\N{NO-BREAK SPACE}mm"
+    )
 
 
 def _overview(result: SubjectResult) -> Table:
@@ -61,12 +64,10 @@ def _overview(result: SubjectResult) -> Table:
 
 
 def _pose_in_words(pose: PoseCorrection) -> Paragraph:
-    def triple(values: Array, sds: Array) -> str:
-        return ", ".join(f"{round(value)} ± {max(sd, 1):.0f}" for value, sd in zip(values, sds))
-
+    shift, turn = (", ".join(str(round(value)) for value in values) for values in (pose.shift_mm, pose.rotation_deg))
     return Paragraph(
-        f"To fit the signals, the heart was shifted by {triple(pose.shift_mm, pose.shift_sd_mm)} mm along x, y and z, "
-        f"turned by {triple(pose.rotation_deg, pose.rotation_sd_deg)}° about them, and scaled by {pose.scale:.2f}. "
+        f"To fit the signals, the heart was shifted by ({shift}) mm along x, y and z, turned by ({turn})° about them, "
+        f"and scaled by {pose.scale:.2f}. "
         "The scale also takes up errors of the model and reads low. Maps are shown on the heart as it was given."
     )
 

@@ -77,7 +77,10 @@ def _scale(low: float, high: float, most_bands: int, colours: str) -> tuple[Arra
 
 def _draw_scale(panel: Axes, levels: Array, palette: Array, label: str, orientation: str) -> None:
     scale = cm.ScalarMappable(colors.BoundaryNorm(levels, len(palette)), colors.ListedColormap(palette))
-    panel.figure.colorbar(scale, cax=panel, orientation=orientation).set_label(label, fontsize=8, labelpad=2)
+    ticks = levels[:: 2 if orientation == "horizontal" else 1]
+    panel.figure.colorbar(scale, cax=panel, orientation=orientation, ticks=ticks).set_label(
+        label, fontsize=8, labelpad=2
+    )
     panel.tick_params(labelsize=6.5, pad=1)
 
 

@@ -57,9 +57,9 @@ def test_the_kind_of_activation_is_told(truth, found):
     assert found[9].pattern == "normal"
 
 
-def test_the_shared_pose_undoes_most_of_the_misplacement(truth, measured, found):
+def test_the_shared_pose_moves_the_heart_towards_its_true_place(truth, measured, found):
     misplacement = measured[0].heart.centre_mm - truth.anatomy.heart.centre_mm
-    assert lengths(misplacement + found[0].pose.shift_mm) < max(4, 0.5 * lengths(misplacement))
+    assert lengths(misplacement + found[0].pose.shift_mm) < 0.7 * lengths(misplacement)
     assert all(one.pose is found[0].pose for one in found)
 
 

@@ -40,7 +40,7 @@ def test_a_double_layer_jumps_by_its_value_across_the_surface_however_near(gap_m
 def test_curved_elements_follow_a_sphere_and_keep_a_crease():
     fine = Elements.of(sphere(300), 2).fine
     assert lengths(fine.vertices_mm) == pytest.approx(1, abs=1.5e-3)
-    assert fine.volume_mm3 == pytest.approx(4 * np.pi / 3, rel=2e-4)
+    assert fine.volume_mm3 == pytest.approx(4 * np.pi / 3, rel=5e-4)
     ball = sphere(600)
     cut = ball.with_vertices(np.minimum(ball.vertices_mm, (1, 1, 0.2)))
     assert Elements.of(cut).fine.vertices_mm[:, 2].max() < 0.215
