@@ -74,5 +74,5 @@ def report(results: list[dict]) -> None:
 
 
 if __name__ == "__main__":
-    first, count = [*map(int, sys.argv[1:]), *(100, 2)[len(sys.argv) - 1 :]]
+    first, count = [*map(int, sys.argv[1:]), *(100, 1)[len(sys.argv) - 1 :]]
     report([outcome for seed in range(first, first + count) for outcome in outcomes(seed, CONDITIONS)])

@@ -14,7 +14,7 @@ class Myocardium:
     """Tetrahedra on the vertices of the heart's surface, which come first, and on nodes within the wall."""
 
     nodes_mm: Array
-    tetrahedra: Array
+    tetrahedra: Array  # each with a right-handed order of corners
     fibres: Array  # a unit vector for each tetrahedron
 
     @cached_property
@@ -26,8 +26,7 @@ class Myocardium:
         """Volume times the gradient of each corner's shape function. Unlike the gradient, it is tame in a sliver."""
         a, b, c = (self.nodes_mm[self.tetrahedra[:, 1:]] - self.nodes_mm[self.tetrahedra[:, :1]]).transpose(1, 0, 2)
         faces = np.stack([np.cross(b, c), np.cross(c, a), np.cross(a, b)], axis=1)
-        faces *= np.sign((faces[:, 0] * a).sum(axis=1))[:, None, None] / 6
-        return np.concatenate([-faces.sum(axis=1, keepdims=True), faces], axis=1)
+        return np.concatenate([-faces.sum(axis=1, keepdims=True), faces], axis=1) / 6
 
     def gradient_integrals(self, directions: Array) -> sparse.csr_array:
         """Tetrahedra x nodes: takes nodal values to the volume integral of their slope along a direction."""

@@ -25,7 +25,11 @@ def nodes_within(heart: Surface, spacing_mm: float) -> Array:
 def build_myocardium(anatomy: Anatomy, heart: Surface, helix_deg: tuple[float, float]) -> Myocardium:
     """`heart` is the anatomy's heart, at the resolution wanted."""
     nodes = np.vstack([heart.vertices_mm, nodes_within(heart, 1.1 * np.median(heart.edge_lengths_mm))])
-    tetrahedra = Delaunay(nodes).simplices
+    # A lattice gives flat tetrahedra, whose handedness would be left to rounding.
+    shaken = nodes + np.random.default_rng(0).normal(0, 1e-3, nodes.shape)
+    tetrahedra = Delaunay(shaken).simplices
+    left_handed = np.linalg.det(shaken[tetrahedra[:, 1:]] - shaken[tetrahedra[:, :1]]) < 0
+    tetrahedra[left_handed] = tetrahedra[left_handed][:, [1, 0, 2, 3]]
     centres = nodes[tetrahedra].mean(axis=1)
     inside = contains(heart, centres)
     return Myocardium(nodes, tetrahedra[inside], fibres_at(anatomy, centres[inside], helix_deg))

@@ -74,7 +74,7 @@ def test_a_moved_heart_equals_a_model_built_anew_and_its_derivatives_predict_it(
     assert relative_error(moved[0], BoundaryModel(anew, options, heart, electrodes.positions_mm).leads(None)[0]) < 1e-8
     for before, after, slopes in zip(rest, moved, model.pose_derivatives(muscle)):
         voltages = front(muscle.nodes_mm)[: before.shape[1]]
-        assert relative_error(np.tensordot(pose, slopes, 1) @ voltages, (after - before) @ voltages) < 0.08
+        assert relative_error(np.tensordot(pose, slopes, 1) @ voltages, (after - before) @ voltages) < 0.01
 
 
 def test_nesting_is_found_from_the_geometry(anatomy):
