@@ -31,9 +31,8 @@ def outcomes(seed: int, conditions: list[tuple[str, int]]) -> Iterator[dict]:
             outcome = {"condition": f"{errors}, {leads} leads", "true": known.pattern, "found": found.pattern}
             outcome |= {"r": np.corrcoef(times, true)[0, 1], "rms": np.std(gaps), "reliable": found.reliable}
             outcome["within_2_sd"] = np.mean(np.abs(gaps) < 2 * found.maps["activation_sd_ms"][nearest][judged])
-            outcome["recovery_r"] = np.corrcoef(found.maps["recovery_ms"][nearest][judged], known.recovery_ms[judged])[
-                0, 1
-            ]
+            recovery_ms = found.maps.get("recovery_ms", np.full(len(found.activation_ms), np.nan))
+            outcome["recovery_r"] = np.corrcoef(recovery_ms[nearest][judged], known.recovery_ms[judged])[0, 1]
             if known.origin_vertex is not None and found.origin.radius_95_mm:
                 # An envelope can only show where the front first reaches it.
                 place_mm = (
@@ -61,7 +60,7 @@ def report(results: list[dict]) -> None:
         r, rms, origin, radius = (np.median([one[key] for one in focal]) for key in ("r", "rms", "origin", "radius"))
         covered = sum(one["origin"] <= one["radius"] for one in focal)
         within, right = np.mean([[one["within_2_sd"], one["true"] == one["found"]] for one in group], axis=0)
-        other_r, recovery_r = np.median([one["r"] for one in other]), np.median([one["recovery_r"] for one in group])
+        other_r, recovery_r = np.median([one["r"] for one in other]), np.nanmedian([one["recovery_r"] for one in group])
         print(
             f"| {condition} | {r:.3f} | {rms:.1f} | {origin:.1f} | {radius:.0f} | {covered} of {len(focal)} "
             f"| {within:.0%} | {other_r:.2f} | {recovery_r:.2f} | {right:.0%} |"
@@ -69,6 +68,7 @@ def report(results: list[dict]) -> None:
     walls = np.array([one["wall"] for one in results if "wall" in one])
     stated = np.maximum(walls, 1 - walls).mean()
     print(f"The likelier wall is right in {np.mean(walls > 0.5):.0%}, at a stated {stated:.0%}.")
+    print("No T wave found:", sum(np.isnan(one["recovery_r"]) for one in results))
     print("Called unreliable:", sum(not one["reliable"] for one in results), "of", len(results))
     print("Kinds, true and found:", dict(Counter((one["true"], one["found"]) for one in results)))
 

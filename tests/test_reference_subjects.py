@@ -1,4 +1,4 @@
-"""The floors that the default settings keep on the reference subjects."""
+"""The floors that the default settings keep on the reference subjects. `make accuracy` also runs sim-clinical."""
 
 import runpy
 
@@ -23,7 +23,6 @@ FLOORS = {
         "conducted.activation_r": 0.81,
         "two-foci.activation_r": 0.71,
     },
-    "sim-clinical": {"focal.activation_r": 0.955, "focal.activation_rms_ms": 8.3, "focal.origin_mm": 13.8},
     "sock-paced": {"focal.activation_r": 0.93, "focal.activation_rms_ms": 8.7, "focal.origin_mm": 18.1},
     "tank-cage": {"measured.activation_r": 0.90},
     "tank-sock": {"measured.activation_r": 0.62},
