@@ -1,7 +1,6 @@
-"""Times the forward models beside MNE-Python and OpenMEEG, on three spheres of 2,562 vertices, in one run."""
+"""Times the forward models beside MNE-Python and OpenMEEG, on three spheres, in one run."""
 
 import resource
-import sys
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
@@ -78,7 +77,7 @@ def boundary_elements(subdivisions: int) -> None:
     electrodes_mm = surfaces[-1].vertices_mm[:162]
     true = 1000 * dipole_potentials(electrodes_mm, electrodes_mm, PLACE_MM, MOMENT, RADII_MM, CONDUCTIVITIES)[1]
     ours(spheres(1), electrodes_mm, 1)  # compiles
-    print("| Solver | Assembly | Assembly and solve | Error |")
+    print(f"| Solver, {len(surfaces[0])} vertices a sphere | Assembly | Assembly and solve | Error |")
     for name, solve in (
         ("Isochrone, flat", lambda: ours(surfaces, electrodes_mm, 0)),
         ("Isochrone, curved", lambda: ours(surfaces, electrodes_mm, 1)),
@@ -105,4 +104,5 @@ if __name__ == "__main__":
     for cell_mm in (4.2, 3.2, 2.5):
         with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
             print(fresh.submit(finite_elements, cell_mm).result(), flush=True)
-    boundary_elements(int(sys.argv[1]) if len(sys.argv) > 1 else 4)
+    for subdivisions in (3, 4):
+        boundary_elements(subdivisions)

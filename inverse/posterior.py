@@ -36,8 +36,9 @@ class Posterior:
     @cached_property
     def shares(self) -> Array:
         shares = np.zeros(len(self.fits))
-        several = SEVERAL_OVERCONFIDENCE * max(1, self.window.level / USUAL_LEVEL)
-        groups = [(self.single, OVERCONFIDENCE), (~self.single, several)]
+        excess = max(1, self.window.level / USUAL_LEVEL)
+        several = SEVERAL_OVERCONFIDENCE * excess
+        groups = [(self.single, OVERCONFIDENCE), (~self.single, several * excess)]
         odds = softmax([-self.costs[members].min(initial=np.inf) / (2 * several) for members, _ in groups])
         for (members, overconfidence), share in zip(groups, odds):
             if members.any():
