@@ -11,7 +11,7 @@ QUIET_MS = 10
 MOVING_SHARE = 0.07
 QRS_ALONE_MS = 200
 SLOW_START_MS = 70
-NEXT_QRS_SHARE = 0.6
+NEXT_QRS_SHARE = 0.85
 
 
 def qrs_limits(signals_mv: Array, time_ms: Array, near_ms: float | None = None) -> tuple[float, float]:

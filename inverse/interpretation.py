@@ -19,7 +19,7 @@ BLOCK_DELAY_MS = 28.0
 RADIUS_FLOOR_MM, RADIUS_PER_SPREAD, RADIUS_PER_ERROR_MM = 8.0, 1.5, 60.0
 RADIUS_FOR_ONE_CHANNEL_MM = 250.0
 # A real heart differs more from the generic shape than the synthetic ones do, so its term is wider than they need.
-GENERIC_HEART_MM, ENVELOPE_MM = 24.0, 12.0
+GENERIC_HEART_MM, ENVELOPE_MM = 24.0, 20.0
 TIME_SD_FACTOR, GENERIC_HEART_SHARE = 1.9, 0.05
 SURE_OF_WALL = 0.95
 
