@@ -13,8 +13,8 @@ from .fronts import Fronts
 from .posterior import Posterior
 from .search import WIDE_QRS_MS
 
-# One ventricle's endocardium lagging the other's by this much is a bundle branch block.
-BLOCK_DELAY_MS = 28.0
+# The late part of one endocardium lagging the other's by this much is a bundle branch block.
+BLOCK_DELAY_MS, LATE_QUANTILE = 15.0, 0.85
 # Calibrated on the synthetic subjects of benchmarks/calibration.py.
 RADIUS_FLOOR_MM, RADIUS_PER_SPREAD, RADIUS_PER_ERROR_MM = 8.0, 1.5, 60.0
 RADIUS_FOR_ONE_CHANNEL_MM = 250.0
@@ -30,7 +30,7 @@ def pattern_support(fronts: Fronts, posterior: Posterior) -> dict[str, float]:
         name = "focal" if len(candidate.sites) == 1 else "multifocal"
         if name == "multifocal" and candidate.conducted and fronts.site_walls is not None:
             left, right = (
-                fit.times_ms[fronts.sites[fronts.site_walls == wall]].mean()
+                np.quantile(fit.times_ms[fronts.sites[fronts.site_walls == wall]], LATE_QUANTILE)
                 for wall in (Wall.LV_ENDOCARDIUM, Wall.RV_ENDOCARDIUM)
             )
             if abs(left - right) >= BLOCK_DELAY_MS:

@@ -33,9 +33,12 @@ FLOORS = {
 @pytest.mark.parametrize("name", FLOORS)
 def test_a_reference_subject_keeps_its_floors(shared, tmp_path, name):
     folder, scorer = shared / "data/subjects" / name, runpy.run_path(str(shared / "score.py"))
-    process(load_subject(folder), tmp_path)
+    summary = process(load_subject(folder), tmp_path)
     figures = scorer["score"](folder, tmp_path)
     assert (tmp_path / "report.pdf").read_bytes().startswith(b"%PDF")
     assert {
         key: figures[key] for key, floor in FLOORS[name].items() if not scorer["meets"](key, figures[key], floor)
     } == {}
+    if name == "sim-exact":
+        kinds = {beat["recording"]: beat["pattern"] for beat in summary["beats"]}
+        assert [kinds[beat] for beat in ("sinus", "lbbb", "rbbb")] == ["normal", "left-block", "right-block"]
