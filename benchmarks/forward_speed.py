@@ -63,7 +63,9 @@ def openmeeg(surfaces: list[Surface], electrodes_mm: Array) -> tuple[float, floa
     import openmeeg as om
 
     om.set_log_level("error")
-    geometry = om.make_nested_geometry([(one.vertices_mm / 1000, one.triangles) for one in surfaces], CONDUCTIVITIES)
+    geometry = om.make_nested_geometry(
+        [(one.vertices_mm / 1000, one.triangles[:, ::-1].copy()) for one in surfaces], CONDUCTIVITIES
+    )
     assembly_s, matrix = timed(lambda: om.HeadMat(geometry))
     total_s = assembly_s + timed(matrix.invert)[0]
     dipoles = om.Matrix(np.asfortranarray([[*PLACE_MM / 1000, *MOMENT]]))
