@@ -15,6 +15,8 @@ test: .venv/installed
 accuracy: .venv/installed
 	$(BIN)/python benchmarks/accuracy.py
 	$(BIN)/python benchmarks/calibration.py
+	$(BIN)/python benchmarks/methods.py
+	$(BIN)/isochrone study --out out/study
 
 verify: .venv/installed
 	$(BIN)/python benchmarks/verification.py

@@ -3,11 +3,12 @@
 from .anatomy import Anatomy
 from .electrodes import Electrodes
 from .findings import Finding, InputError
+from .inverse_options import InverseOptions
 from .model_options import Conductivities, ModelOptions
 from .reconstruction import Origin, PoseCorrection, Reconstruction
 from .signals import Beat, Recording
 from .surface import Surface
-from .transfer import Transfer
+from .transfer import GivenTransfer, Transfer
 from .volume import Volume
 
 __all__ = [
@@ -16,7 +17,9 @@ __all__ = [
     "Conductivities",
     "Electrodes",
     "Finding",
+    "GivenTransfer",
     "InputError",
+    "InverseOptions",
     "ModelOptions",
     "Origin",
     "PoseCorrection",

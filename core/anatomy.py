@@ -48,9 +48,10 @@ class Chambers:
 
 @dataclass(frozen=True, eq=False)
 class Anatomy:
-    """`provenance` says for each part whether it is "given", "fitted", "generic" or "derived" from another."""
+    """`provenance` says for each part whether it is "given", "fitted", "generic" or "derived" from another.
+    There is no torso where a transfer matrix made elsewhere stands in for it."""
 
-    torso: Surface
+    torso: Surface | None
     epicardium: Surface
     ventricles: Surface | None = None
     lungs: tuple[Surface, ...] = ()
@@ -65,13 +66,20 @@ class Anatomy:
             raise InputError("anatomy", "the chambers belong to another heart mesh.", "Find them again on this one.")
 
     @property
+    def skin(self) -> Surface:
+        """The torso, for work that cannot do without it."""
+        if self.torso is None:
+            raise InputError("anatomy", "this needs a torso, and the subject has none.", "Give a `torso` or a scan.")
+        return self.torso
+
+    @property
     def heart(self) -> Surface:
         """The surface that carries activation times."""
         return self.ventricles or self.epicardium
 
     @property
     def surfaces(self) -> dict[str, Surface]:
-        named = {"torso": self.torso, "epicardium": self.epicardium}
+        named = ({"torso": self.torso} if self.torso else {}) | {"epicardium": self.epicardium}
         if self.ventricles:
             named["ventricles"] = self.ventricles
         if self.chambers:

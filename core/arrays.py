@@ -14,7 +14,8 @@ def lengths(vectors: Array) -> Array:
 
 def unit(vectors: Array) -> Array:
     """Scales each vector to length one; a zero vector stays zero."""
-    return vectors / np.maximum(lengths(vectors), 1e-300)[..., None]
+    sizes = lengths(vectors)
+    return vectors / np.where(sizes > 0, sizes, 1)[..., None]
 
 
 def perpendicular_part(vectors: Array, directions: Array) -> Array:

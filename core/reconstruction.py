@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from .arrays import Array
 from .findings import Finding
+from .inverse_options import InverseOptions
 from .transfer import check_matrix
 
 
@@ -28,6 +29,19 @@ class PoseCorrection:
 
 
 @dataclass(frozen=True, eq=False)
+class RuleCurve:
+    """What a rule saw as it chose the regularisation: `y` against `x`, and the index of its choice."""
+
+    rule: str
+    x_label: str
+    x: Array
+    y_label: str
+    y: Array
+    chosen: int
+    doubt: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
 class Reconstruction:
     """Maps lie on the vertices of the anatomy's heart, potentials on those of its epicardium."""
 
@@ -35,7 +49,7 @@ class Reconstruction:
     activation_ms: Array
     origin: Origin
     time_ms: Array
-    potentials_mv: Array  # epicardial vertices x times
+    potentials_mv: Array | None  # epicardial vertices x times; None with a given transmembrane matrix
     fitted_mv: Array  # channels x times: what the solution predicts on the skin, against the average
     fit_correlation: float
     regularisation: float
@@ -43,10 +57,18 @@ class Reconstruction:
     patterns: dict[str, float] = field(default_factory=dict)  # the support for each kind of activation
     pose: PoseCorrection | None = None
     findings: tuple[Finding, ...] = ()
+    voltages_mv: Array | None = None  # heart vertices x times, above rest, from the methods that solve for them
+    curve: RuleCurve | None = None
+    options: InverseOptions = field(default_factory=InverseOptions)  # with the method's defaults filled in
 
     def __post_init__(self) -> None:
-        check_matrix("potential", self.potentials_mv, (len(self.potentials_mv), len(self.time_ms)))
-        check_matrix("fitted", self.fitted_mv, (len(self.fitted_mv), len(self.time_ms)))
+        for name, rows in (
+            ("potential", self.potentials_mv),
+            ("fitted", self.fitted_mv),
+            ("voltage", self.voltages_mv),
+        ):
+            if rows is not None:
+                check_matrix(name, rows, (len(rows), len(self.time_ms)))
         for name, values in {"activation_ms": self.activation_ms, **self.maps}.items():
             check_matrix(name, values, self.activation_ms.shape)
 

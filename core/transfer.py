@@ -1,11 +1,12 @@
 """The linear maps from sources on the heart to the electrodes."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 from .arrays import Array
-from .electrodes import Electrodes
+from .electrodes import Electrodes, check_unique
 from .findings import Finding, InputError
 from .model_options import ModelOptions
 from .myocardium import Myocardium
@@ -27,6 +28,10 @@ class Transfer:
     wall: Array | None = None  # electrodes x nodes of the myocardium, for sources with fibres
     findings: tuple[Finding, ...] = ()
 
+    @property
+    def channels(self) -> tuple[str, ...]:
+        return self.electrodes.names
+
     def __post_init__(self) -> None:
         rows = len(self.electrodes.names)
         check_matrix("transmembrane", self.transmembrane, (rows, len(self.heart)))
@@ -34,6 +39,23 @@ class Transfer:
         check_matrix("epicardium's", self.transmembrane_to_epicardium, (len(self.epicardium), len(self.heart)))
         if self.myocardium and self.wall is not None:
             check_matrix("wall", self.wall, (rows, len(self.myocardium.nodes_mm)))
+
+
+@dataclass(frozen=True, eq=False)
+class GivenTransfer:
+    """A matrix made elsewhere: channels x vertices of `surface`, for potentials on it or voltages across it."""
+
+    channels: tuple[str, ...]
+    surface: Surface
+    matrix: Array
+    sources: Literal["epicardial", "transmembrane"] = "epicardial"
+    findings: tuple[Finding, ...] = ()
+
+    def __post_init__(self) -> None:
+        check_unique(self.channels, "the transfer matrix")
+        check_matrix("transfer", self.matrix, (len(self.channels), len(self.surface)))
+        if not np.ptp(self.matrix, axis=0).any():
+            raise InputError("the transfer matrix", "all its rows are the same.", "Check how it was made.")
 
 
 def check_matrix(name: str, matrix: Array, shape: tuple[int, ...]) -> None:

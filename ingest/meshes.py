@@ -9,9 +9,11 @@ import trimesh
 from ..core import Finding, Surface
 from ..core.repair import repaired_surface
 from .files import reader_for, reading, require_file
+from .matlab import read_matlab
+from .matrices import named
 
 MAX_MESH_BYTES = 500_000_000
-_FORMATS = {".ply": "ply", ".stl": "stl", ".obj": "obj"}
+_FORMATS = {".ply": "ply", ".stl": "stl", ".obj": "obj", ".mat": "mat"}
 
 
 def read_surface(path: str | Path) -> tuple[Surface, list[Finding]]:
@@ -20,6 +22,10 @@ def read_surface(path: str | Path) -> tuple[Surface, list[Finding]]:
     kind = reader_for(path, _FORMATS)
     require_file(path, MAX_MESH_BYTES)
     with reading(path, f"a mesh in {kind.upper()} format"):
+        if kind == "mat":
+            variables = read_matlab(path)
+            points, faces = (variables[named(variables, name)[0]] for name in ("node", "face"))
+            return repaired_surface(points.astype(float), faces.astype(int) - 1, path.name)
         content = io.BytesIO(path.read_bytes())
         mesh = trimesh.load_mesh(content, file_type=kind, process=False, maintain_order=True, skip_materials=True)
         if kind == "stl":  # STL lists the corners of each triangle anew, so that is no fault

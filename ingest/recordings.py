@@ -3,22 +3,26 @@
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from ..core import InputError, Recording
 from ..core.arrays import Array
+from . import matrices
 from .files import read_text, reader_for, reading, require_file
+from .matrix_recordings import Hints, read_matrix_recording
 
 MAX_VALUES = 1_200_000_000
 _MV_PER_UNIT = {"v": 1e3, "mv": 1.0, "uv": 1e-3, "µv": 1e-3, "μv": 1e-3, "nv": 1e-6}
 
 
-def read_recording(path: str | Path) -> Recording:
+def read_recording(path: str | Path, *, rate_hz: float | None = None, variable: str | None = None) -> Recording:
     """The channels that hold a voltage, in mV. A WFDB record is named by its .hea file."""
     path = Path(path)
-    return reader_for(path, _READERS)(path)
+    of_matrix = partial(read_matrix_recording, hints=Hints(rate_hz, variable))
+    return reader_for(path, _READERS | dict.fromkeys(matrices.READERS, of_matrix))(path)
 
 
 def files_of_recording(path: Path) -> list[Path]:

@@ -49,9 +49,24 @@ class _FrontFit:
 
 
 class Auto:
-    def __init__(self, anatomy: Anatomy, transfer: Transfer, beats: Sequence[Beat]) -> None:
-        self._anatomy, self._transfer, self._beats = anatomy, transfer, beats
+    """Holds what depends on the model alone."""
+
+    def __init__(self, anatomy: Anatomy, transfer: Transfer) -> None:
+        self._anatomy, self._transfer = anatomy, transfer
         self._fronts, self._movable = Fronts.of(anatomy, transfer), MovableLeads(anatomy, transfer)
+
+    def reconstructions(self, beats: Sequence[Beat]) -> Iterator[tuple[int, Reconstruction]]:
+        return _Posed(self._anatomy, self._transfer, self._fronts, self._movable, beats).reconstructions()
+
+
+class _Posed:
+    """The model in the pose that a set of beats gives it."""
+
+    def __init__(
+        self, anatomy: Anatomy, transfer: Transfer, fronts: Fronts, movable: MovableLeads, beats: Sequence[Beat]
+    ) -> None:
+        self._anatomy, self._transfer, self._beats = anatomy, transfer, beats
+        self._fronts, self._movable = fronts, movable
         self._unknowns = shared_unknowns(self._fronts, self._movable, beats, self._rows)
         pose = self._unknowns * PRIOR_SD
         self._pose = PoseCorrection(pose[:3], np.degrees(pose[3:6]), float(np.exp(pose[6])))
@@ -157,7 +172,7 @@ class Auto:
         transfer = self._transfer
         on_heart = project(transfer.epicardium, transfer.heart.vertices_mm).interpolation
         slopes_ms = on_heart @ downslope_times(
-            transfer.epicardium, potentials.plain_mv[:, beat.in_qrs], beat.time_ms[beat.in_qrs]
+            transfer.epicardium.edges, potentials.plain_mv[:, beat.in_qrs], beat.time_ms[beat.in_qrs]
         )
         gaps_ms = (slopes_ms - front_ms) / 2
         if potentials.uses_front:

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core import Anatomy, Transfer
-from ..core.anatomy import Wall
+from ..core import Anatomy, Surface, Transfer
 from ..core.arrays import Array, farthest_points
+from ..core.myocardium import Myocardium
 from ..core.proximity import project
-from ..modelling.myocardium import nodes_within, wall_depths
-from ..modelling.propagation import fibred_paths, paths_within
+from ..modelling.myocardium import nodes_within, on_endocardium, wall_depths, walls_of
+from ..modelling.propagation import Paths, fibred_paths, paths_within
 
 SITES = 1100
 # Speed along the fibres, and in the layer under the endocardium, as multiples of the speed across the fibres.
@@ -17,6 +17,7 @@ WALL_SPEEDS = ((1.5, 1.0), (2.3, 1.0), (1.5, 2.3), (2.3, 3.3), (1.5, 3.6), (2.0,
 # An envelope has no fibres. Its core stands for the endocardium.
 CORE_SPEEDS = ((1.0, 0.7), (1.0, 1.0), (1.0, 1.6), (1.0, 2.6))
 BUMP_COUNTS = (12, 56)
+Speeds = tuple[tuple[float, float], ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,21 +40,14 @@ class Fronts:
     @classmethod
     def of(cls, anatomy: Anatomy, transfer: Transfer) -> "Fronts":
         heart, muscle, walls = transfer.heart, transfer.myocardium, None
+        paths, fast, speeds = _conduction(anatomy, heart, muscle)
         if muscle and anatomy.chambers:
-            nodes_mm, speeds = muscle.nodes_mm, WALL_SPEEDS
+            nodes_mm, walls = muscle.nodes_mm, walls_of(anatomy, heart.vertices_mm)
             long_axis = anatomy.chambers.base_mm - anatomy.chambers.apex_mm
             heights = (nodes_mm - anatomy.chambers.apex_mm) @ long_axis / (long_axis @ long_axis)
-            walls = walls_of(anatomy, heart.vertices_mm)
-            fast = np.pad(np.isin(walls, (Wall.LV_ENDOCARDIUM, Wall.RV_ENDOCARDIUM)), (0, len(nodes_mm) - len(heart)))
-            paths, depths = fibred_paths(heart, muscle), np.where(fast, 0, wall_depths(anatomy, nodes_mm)[0])
+            depths = np.where(fast, 0, wall_depths(anatomy, nodes_mm)[0])
         else:
-            nodes_mm, speeds, depths = heart.vertices_mm, CORE_SPEEDS, np.ones(len(heart))
-            paths = paths_within(
-                heart, np.vstack([nodes_mm, nodes_within(heart, 2 * np.median(heart.edge_lengths_mm))])
-            )
-            heights = np.zeros(len(heart))
-            below_mm = project(heart, paths.nodes_mm).distances_mm
-            fast = below_mm > 0.2 * below_mm.max()
+            nodes_mm, depths, heights = heart.vertices_mm, np.ones(len(heart)), np.zeros(len(heart))
         sites, count = farthest_points(heart.vertices_mm, SITES), len(nodes_mm)
         travel_ms = np.array([paths.times_from(sites, paths.link_ms(*pair, fast))[:, :count] for pair in speeds])
         distances_mm = paths.times_from(sites[: max(BUMP_COUNTS)], paths.link_ms(1, 1, fast))[:, :count]
@@ -70,10 +64,24 @@ class Fronts:
         )
 
 
-def walls_of(anatomy: Anatomy, points_mm: Array) -> Array:
-    assert anatomy.chambers
-    weights = project(anatomy.heart, points_mm).interpolation
-    return np.argmax(weights @ np.eye(len(Wall))[anatomy.chambers.walls], axis=1)
+def _conduction(anatomy: Anatomy, heart: Surface, muscle: Myocardium | None) -> tuple[Paths, Array, Speeds]:
+    """The paths, which of their nodes lie in the fast layer, and the pairs of speeds that go with them."""
+    if muscle and anatomy.chambers:
+        inner = on_endocardium(anatomy, heart.vertices_mm)
+        return fibred_paths(heart, muscle), np.pad(inner, (0, len(muscle.nodes_mm) - len(heart))), WALL_SPEEDS
+    paths = paths_within(
+        heart, np.vstack([heart.vertices_mm, nodes_within(heart, 2 * np.median(heart.edge_lengths_mm))])
+    )
+    below_mm = project(heart, paths.nodes_mm).distances_mm
+    return paths, below_mm > 0.2 * below_mm.max(), CORE_SPEEDS
+
+
+def example_activations(anatomy: Anatomy, heart: Surface, muscle: Myocardium | None, count: int) -> Array:
+    """Beats x nodes: from foci all over the heart, under each pair of speeds in turn."""
+    paths, fast, speeds = _conduction(anatomy, heart, muscle)
+    sites = farthest_points(heart.vertices_mm, count)
+    turns = ((sites[turn :: len(speeds)], pair) for turn, pair in enumerate(speeds[:count]))
+    return np.vstack([paths.times_from(own, paths.link_ms(*pair, fast)) for own, pair in turns])
 
 
 def _bumps(distances_mm: Array) -> Array:

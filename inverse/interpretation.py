@@ -26,7 +26,7 @@ SURE_OF_WALL = 0.95
 
 def pattern_support(fronts: Fronts, posterior: Posterior) -> dict[str, float]:
     support: dict[str, float] = defaultdict(float)
-    for candidate, fit, share in zip(posterior.candidates, posterior.fits, posterior.shares):
+    for candidate, fit, share in zip(posterior.candidates, posterior.fits, posterior.kind_shares):
         name = "focal" if len(candidate.sites) == 1 else "multifocal"
         if name == "multifocal" and candidate.conducted and fronts.site_walls is not None:
             left, right = (

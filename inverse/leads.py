@@ -70,7 +70,7 @@ class MovableLeads:
         mirrored_mm = np.repeat(self._transfer.electrodes.positions_mm[None], 3, axis=0)
         for axis, positions_mm in enumerate(mirrored_mm):
             # Along the trunk, it is the strips that are turned over.
-            span_mm = (positions_mm[rows] if axis == self._long_axis else self._anatomy.torso.vertices_mm)[:, axis]
+            span_mm = (positions_mm[rows] if axis == self._long_axis else self._anatomy.skin.vertices_mm)[:, axis]
             positions_mm[:, axis] = span_mm.min() + span_mm.max() - positions_mm[:, axis]
         leads = self.model.leads(self._transfer.myocardium, elsewhere_mm=mirrored_mm.reshape(-1, 3))
         return self._both(*leads)[1].reshape(3, len(mirrored_mm[0]), -1)
@@ -78,7 +78,7 @@ class MovableLeads:
     def allows(self, unknowns: Array) -> bool:
         """Whether the heart stays within the body."""
         matrix, offset_mm = pose_transform((unknowns * PRIOR_SD)[:7], self._transfer.heart.centre_mm)
-        return bool(contains(self._anatomy.torso, self._transfer.epicardium.vertices_mm @ matrix.T + offset_mm).all())
+        return bool(contains(self._anatomy.skin, self._transfer.epicardium.vertices_mm @ matrix.T + offset_mm).all())
 
     @staticmethod
     def _both(plain: Array, fibred: Array | None) -> Array:

@@ -28,6 +28,7 @@ class Posterior:
     candidates: list[Candidate]
     fits: list[Fit]
     costs: Array
+    bonuses: Array  # what a narrow QRS took off each cost
 
     @property
     def single(self) -> Array:
@@ -35,11 +36,21 @@ class Posterior:
 
     @cached_property
     def shares(self) -> Array:
+        """For the map. Where the model fits poorly it hedges between the kinds, which lowers its error."""
+        return self._shares(np.zeros(len(self.fits)))
+
+    @cached_property
+    def kind_shares(self) -> Array:
+        """A poor fit weakens what the signals say of the kind, but not what the width of the QRS says."""
+        return self._shares(self.bonuses)
+
+    def _shares(self, certain: Array) -> Array:
         shares = np.zeros(len(self.fits))
         excess = max(1, self.window.level / USUAL_LEVEL)
         several = SEVERAL_OVERCONFIDENCE * excess
         groups = [(self.single, OVERCONFIDENCE), (~self.single, several * excess)]
-        odds = softmax([-self.costs[members].min(initial=np.inf) / (2 * several) for members, _ in groups])
+        tempered = (self.costs + certain) / several - certain / SEVERAL_OVERCONFIDENCE
+        odds = softmax([-tempered[members].min(initial=np.inf) / 2 for members, _ in groups])
         for (members, overconfidence), share in zip(groups, odds):
             if members.any():
                 shares[members] = share * softmax(-self.costs[members] / (2 * overconfidence))
@@ -82,5 +93,6 @@ def _refined(
     window: Window, fronts: Fronts, searches: Searches, candidates: list[Candidate], correction_sd: float
 ) -> Posterior:
     fits = [refine_candidate(window, searches.leads, fronts, one, correction_sd) for one in candidates]
-    costs = [fit.cost + one.implausibility(fronts, window.qrs_duration_ms) for fit, one in zip(fits, candidates)]
-    return Posterior(window, candidates, fits, np.array(costs))
+    costs = np.array([fit.cost + one.implausibility(fronts) for fit, one in zip(fits, candidates)])
+    bonuses = np.array([one.narrow_bonus(fronts, window.qrs_duration_ms) for one in candidates])
+    return Posterior(window, candidates, fits, costs - bonuses, bonuses)

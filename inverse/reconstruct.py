@@ -2,35 +2,41 @@
 
 from collections.abc import Sequence
 
-from ..core import Anatomy, Beat, Finding, InputError, Reconstruction, Transfer
+from ..core import Anatomy, Beat, Finding, GivenTransfer, InputError, InverseOptions, Reconstruction, Transfer
 from ..core.electrodes import rows_of
 from .auto import Auto
-from .classical import tikhonov_reconstructions
+from .classical import Classical
+from .methods import completed
 from .verdict import judged
 
 MIN_CHANNELS = 4
-METHODS = {
-    "auto": lambda anatomy, transfer, beats: Auto(anatomy, transfer, beats).reconstructions(),
-    "tikhonov": tikhonov_reconstructions,
-}
+# Auto moves the heart within the torso, which a given matrix does not allow.
+WITHOUT_A_TORSO = {"epicardial": "tikhonov", "transmembrane": "map-spatiotemporal"}
 
 
 def reconstruct(
-    anatomy: Anatomy, transfer: Transfer, beats: Sequence[Beat], method: str = "auto", doubts: Sequence[Finding] = ()
+    anatomy: Anatomy,
+    transfer: Transfer | GivenTransfer,
+    beats: Sequence[Beat],
+    method: str | InverseOptions = "auto",
+    doubts: Sequence[Finding] = (),
 ) -> list[Reconstruction]:
     """One reconstruction for each beat. Give all of a subject's beats together: they share the heart's pose.
 
     `doubts` are findings on the anatomy; a serious one makes every beat unreliable."""
-    check_method(method)
+    options = completed(InverseOptions(method) if isinstance(method, str) else method)
     for beat in beats:
-        check_channels(beat, transfer.electrodes.names)
-    found = dict(METHODS[method](anatomy, transfer, beats)) if beats else {}
+        check_channels(beat, transfer.channels)
+    found = dict(prepared(anatomy, transfer, options).reconstructions(beats)) if beats else {}
     return [judged(anatomy, beat, found[index], doubts) for index, beat in enumerate(beats)]
 
 
-def check_method(method: str) -> None:
-    if method not in METHODS:
-        raise InputError("inverse.method", f"{method!r} is not a method.", f"Give one of {', '.join(METHODS)}.")
+def prepared(anatomy: Anatomy, transfer: Transfer | GivenTransfer, options: InverseOptions) -> Auto | Classical:
+    if options.method != "auto":
+        return Classical(anatomy, transfer, completed(options))
+    if isinstance(transfer, GivenTransfer):
+        return Classical(anatomy, transfer, completed(InverseOptions(WITHOUT_A_TORSO[transfer.sources])))
+    return Auto(anatomy, transfer)
 
 
 def check_channels(beat: Beat, electrodes: Sequence[str]) -> None:

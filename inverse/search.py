@@ -42,16 +42,17 @@ class Candidate:
     misfit: float
     conducted: bool = False
 
-    def implausibility(self, fronts: Fronts, qrs_duration_ms: float) -> float:
+    def implausibility(self, fronts: Fronts) -> float:
         """The prior, on the scale of a fit's cost: against each further site, and against an unlikely speed."""
         speed = np.log(self.slowness * USUAL_SPEED_M_PER_S) / SPEED_SD if fronts.site_walls is not None else 0
-        # Most narrow beats are conducted.
-        narrow = np.clip((WIDE_QRS_MS - qrs_duration_ms) / 25, 0, 1) * (fronts.site_walls is not None)
         further = len(self.sites) - 1
-        several = (CONDUCTION_COST - NARROW_BONUS * narrow if self.conducted and further > 1 else FOCI_COST) * bool(
-            further
-        )
+        several = (CONDUCTION_COST if self.conducted and further > 1 else FOCI_COST) * bool(further)
         return several + SITE_COST * further + OVERCONFIDENCE * speed**2
+
+    def narrow_bonus(self, fronts: Fronts, qrs_duration_ms: float) -> float:
+        """Most narrow beats are conducted."""
+        applies = self.conducted and len(self.sites) > 2 and fronts.site_walls is not None
+        return applies * NARROW_BONUS * float(np.clip((WIDE_QRS_MS - qrs_duration_ms) / 25, 0, 1))
 
     def arrivals_ms(self, fronts: Fronts) -> Array:
         travel_ms = fronts.travel_ms[self.table, self.sites]

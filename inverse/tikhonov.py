@@ -1,10 +1,16 @@
-"""Tikhonov regularisation through the singular value decomposition."""
+"""The generalised singular value decomposition, and Tikhonov's solution through it."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..core.arrays import Array
+from .penalties import SourceMesh
+
+# A constant that the electrodes see less than this, beside the strongest pattern, is the matrix's own error.
+UNSEEN_SHARE = 0.02
+# What a penalty leaves free has an infinite singular value; this many times the largest finite one serves.
+FREE_FACTOR = 1e9
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,6 +22,11 @@ class Spectrum:
     electrode_modes: Array
     values: Array
     source_modes: Array
+    free: int = 0  # so many leading modes are not penalised
+
+    @property
+    def largest(self) -> float:
+        return float(self.values[self.free])
 
     @classmethod
     def of(cls, matrix: Array, inverse_penalty: Array | None = None) -> "Spectrum":
@@ -25,6 +36,28 @@ class Spectrum:
         rank = np.count_nonzero(values > 1e-10 * values[0])
         modes = right[:rank].T if inverse_penalty is None else inverse_penalty @ right[:rank].T
         return cls(matrix, left[:, :rank], values[:rank], modes)
+
+    @classmethod
+    def penalised(cls, matrix: Array, mesh: SourceMesh | None, order: int) -> "Spectrum":
+        """For the mesh's penalty of an order, by the transformation to standard form of Eldén (1982)."""
+        if order == 0 or mesh is None:
+            return cls.of(matrix)
+        seen, gains, mixes = np.linalg.svd(matrix @ mesh.constants, full_matrices=False)
+        free = np.count_nonzero(gains > UNSEEN_SHARE * np.linalg.norm(matrix, 2))
+        seen, from_seen = seen[:, :free], mesh.constants @ mixes[:free].T / gains[:free]
+        smooth = mesh.smoothed((matrix - seen @ (seen.T @ matrix)).T, order)
+        left, values, _ = np.linalg.svd((mesh.penalty(order) @ smooth).T, full_matrices=False)
+        kept = values > 1e-7 * values[0]
+        modes = smooth @ left[:, kept] / values[kept]
+        modes -= from_seen @ (seen.T @ matrix @ modes)
+        endless = FREE_FACTOR * values[0]
+        return cls(
+            matrix,
+            np.hstack([seen, left[:, kept]]),
+            np.append(np.full(free, endless), values[kept]),
+            np.hstack([endless * from_seen, modes]),
+            int(free),
+        )
 
     def forward(self, sources: Array) -> Array:
         return self.matrix @ sources

@@ -25,7 +25,7 @@ class BoundaryModel:
         self._options, self._electrodes_mm, self._centre_mm = options, electrodes_mm, heart.centre_mm
         self._halvings, regions = int(options.curved), []
         for region in body_regions(anatomy, options):
-            is_shell = region.surface.volume_mm3 > anatomy.torso.volume_mm3 / 3
+            is_shell = region.surface.volume_mm3 > anatomy.skin.volume_mm3 / 3
             surface = with_vertex_count(region.surface, *(SHELL_VERTICES if is_shell else ORGAN_VERTICES))
             regions.append(replace(region, surface=surface))
         self._heart = Elements.of(heart, self._halvings)
@@ -80,6 +80,9 @@ class BoundaryModel:
     def dipoles(self, places_mm: Array, moments_ma_mm: Array) -> Array:
         """Electrodes x dipoles, in mV."""
         return self.conductor.dipoles(self._electrodes_mm, places_mm, moments_ma_mm, self._inclusions)
+
+    def dipoles_within(self, points_mm: Array, places_mm: Array, moments_ma_mm: Array) -> Array:
+        return self.conductor.dipoles_within(points_mm, places_mm, moments_ma_mm, self._inclusions)
 
 
 def pose_transform(pose: Array, centre_mm: Array) -> tuple[Array, Array]:

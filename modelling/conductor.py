@@ -103,10 +103,18 @@ class Conductor:
     ) -> Array:
         """Electrodes x dipoles, in mV. A dipole may be near any surface."""
         weights = self._weights(self._on_skin(electrodes_mm), 0.0, inclusions)
-        sensors, count = Sensors.on([*self.interfaces, *inclusions], weights, finely_from=0), len(places_mm)
-        sources = (np.array(places_mm, float), np.array(moments_ma_mm, float), np.arange(count).reshape(-1, 1))
-        shares = np.full((count, 1), float(MICROAMPERES_PER_MILLIAMPERE))
-        return sensors.weights @ grouped_dipoles(sensors.vertices_mm, *sources, shares, 0.0, count)
+        sensors = Sensors.on([*self.interfaces, *inclusions], weights, finely_from=0)
+        return sensors.weights @ _free_potentials(sensors.vertices_mm, places_mm, moments_ma_mm)
+
+    def dipoles_within(
+        self, points_mm: Array, places_mm: Array, moments_ma_mm: Array, inclusions: Sequence[Interface] = ()
+    ) -> Array:
+        """Points inside the body x dipoles, in mV."""
+        layers = -_coupling([*self.interfaces, *inclusions], points_mm)
+        weights = self._weights(layers[:, : len(self.vertices_mm)], layers[:, len(self.vertices_mm) :], inclusions)
+        sensors = Sensors.on([*self.interfaces, *inclusions], weights, finely_from=0)
+        secondary = sensors.weights @ _free_potentials(sensors.vertices_mm, places_mm, moments_ma_mm)
+        return (_free_potentials(points_mm, places_mm, moments_ma_mm) + secondary) / layers.sum(axis=1)[:, None]
 
     def transmembrane_within(self, points_mm: Array, heart: Elements, inclusions: Sequence[Interface] = ()) -> Array:
         """Points inside the body x heart vertices, for an intracellular conductivity of 1 S/m."""
@@ -161,6 +169,13 @@ def assemble(interfaces: Sequence[Interface]) -> Array:
     # so the diagonal follows from the rest of the row.
     matrix[np.diag_indices_from(matrix)] -= matrix.sum(axis=1)
     return matrix
+
+
+def _free_potentials(points_mm: Array, places_mm: Array, moments_ma_mm: Array) -> Array:
+    """Points x dipoles, in an unbounded medium of 1 S/m."""
+    count = len(places_mm)
+    sources = (np.array(places_mm, float), np.array(moments_ma_mm, float), np.arange(count).reshape(-1, 1))
+    return grouped_dipoles(points_mm, *sources, np.full((count, 1), float(MICROAMPERES_PER_MILLIAMPERE)), 0.0, count)
 
 
 def _vertices(interfaces: Sequence[Interface]) -> Array:

@@ -66,3 +66,13 @@ def fibres_at(anatomy: Anatomy, points_mm: Array, helix_deg: tuple[float, float]
     upward = unit(perpendicular_part(basal, outward))
     angles = np.radians(helix_deg[0] + depths * (helix_deg[1] - helix_deg[0]))[:, None]
     return np.cos(angles) * handedness * np.cross(upward, outward) + np.sin(angles) * upward
+
+
+def walls_of(anatomy: Anatomy, points_mm: Array) -> Array:
+    assert anatomy.chambers
+    weights = project(anatomy.heart, points_mm).interpolation
+    return np.argmax(weights @ np.eye(len(Wall))[anatomy.chambers.walls], axis=1)
+
+
+def on_endocardium(anatomy: Anatomy, points_mm: Array) -> Array:
+    return np.isin(walls_of(anatomy, points_mm), (Wall.LV_ENDOCARDIUM, Wall.RV_ENDOCARDIUM))

@@ -35,7 +35,7 @@ def simulate_dipole(
     places_mm: Array,
     moments_ma_mm: Array,
 ) -> Simulation:
-    outside = places_mm[~contains(anatomy.torso, places_mm)]
+    outside = places_mm[~contains(anatomy.skin, places_mm)]
     if len(outside):
         raise InputError(
             "dipole", f"it lies outside the torso, at {place(outside[0])}.", "Use the anatomy's coordinates."

@@ -20,7 +20,7 @@ def body_regions(anatomy: Anatomy, options: ModelOptions) -> list[Region]:
     conductivity = options.conductivity
     # A layer is given by its inner face, so it fills the next face outwards.
     layers = sorted(anatomy.regions.keys() & LAYERS, key=lambda name: -anatomy.regions[name].volume_mm3)
-    faces = [anatomy.torso, *(anatomy.regions[name] for name in layers)]
+    faces = [anatomy.skin, *(anatomy.regions[name] for name in layers)]
     regions = [Region(name, face, getattr(conductivity, name)) for name, face in zip([*layers, "torso"], faces)]
     regions += [Region("lungs", lung, conductivity.lungs) for lung in anatomy.lungs if options.lungs]
     further = {name: surface for name, surface in anatomy.regions.items() if name not in LAYERS}

@@ -17,7 +17,7 @@ OFF_SKIN_MM = 10.0
 def build_transfer(anatomy: Anatomy, electrodes: Electrodes, options: ModelOptions | None = None) -> Transfer:
     """Rows are in the order of `electrodes`, against the reference that `options` names."""
     options = options or ModelOptions()
-    gaps_mm = project(anatomy.torso, electrodes.positions_mm).distances_mm
+    gaps_mm = project(anatomy.skin, electrodes.positions_mm).distances_mm
     if gaps_mm.max() > OFF_SKIN_MM:
         cause = f"{electrodes.names[gaps_mm.argmax()]} lies {gaps_mm.max():.0f} mm from the skin."
         raise InputError("electrodes", cause, "Register the electrodes to the torso first.")

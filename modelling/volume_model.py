@@ -25,7 +25,7 @@ QUADRATURE = np.full((4, 4), 0.1381966) + 0.4472136 * np.eye(4)
 class VolumeModel:
     def __init__(self, anatomy: Anatomy, options: ModelOptions, myocardium: Myocardium | None) -> None:
         self._anatomy, self._conductivity, self._myocardium = anatomy, options.conductivity, myocardium
-        body, heart = anatomy.torso.vertices_mm, anatomy.heart.vertices_mm
+        body, heart = anatomy.skin.vertices_mm, anatomy.heart.vertices_mm
         bounds = zip(body.min(axis=0), heart.min(axis=0), heart.max(axis=0), body.max(axis=0))
         planes = tuple(graded_axis(*ends, options.cell_mm) for ends in bounds)
         if (points := math.prod(map(len, planes))) > MAX_GRID_POINTS:
@@ -58,7 +58,7 @@ class VolumeModel:
         """Points x times, against the skin's mean, for transmembrane voltages as nodes x times."""
         patterns, sizes, courses = np.linalg.svd(voltages_mv - voltages_mv.mean(axis=0), full_matrices=False)
         rank = max(1, np.count_nonzero(sizes > 1e-3 * sizes[0]))
-        skin = self._anatomy.torso
+        skin = self._anatomy.skin
         skin_mean = sparse.csr_array(skin.vertex_areas_mm2[None] / skin.vertex_areas_mm2.sum()) @ self._readout(
             skin.vertices_mm
         )

@@ -1,6 +1,7 @@
 """The command line. Commands import what they need when they run, so that --help is quick."""
 
 import io
+import json
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -17,13 +18,19 @@ app = typer.Typer(
 SubjectPath = Annotated[Path, typer.Argument(help="The subject's folder, or its subject.toml.")]
 Out = Annotated[Path, typer.Option(help="The result folder.")]
 Overrides = Annotated[list[str] | None, typer.Option("--set", metavar="SECTION.KEY=VALUE", help="Override a setting.")]
-Method = Annotated[str | None, typer.Option(help="Short for --set inverse.method=NAME.")]
+Method = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME", help="Short for --set inverse.method=NAME. Further names, as in a,b, are compared."),
+]
 
 
 @app.command()
 def run(subject: SubjectPath, out: Out, overrides: Overrides = None, method: Method = None) -> None:
     """Run every step, up to the reports."""
-    _process(subject, out, "report", [*(overrides or []), *([f"inverse.method={method}"] if method else [])])
+    overrides, names = list(overrides or []), _split(method)
+    overrides += [f"inverse.method={name}" for name in names[:1]]
+    overrides += [f"inverse.compare={json.dumps(names[1:])}"] * (len(names) > 1)
+    _process(subject, out, "report", overrides)
 
 
 @app.command()
@@ -69,6 +76,38 @@ def simulate(
     from .subject import load_subject
 
     print(f"Results: {simulate(load_subject(subject, overrides or []), *sources[0], out).absolute()}")
+
+
+@app.command()
+def study(
+    out: Out,
+    subject: Annotated[Path | None, typer.Argument(help="A subject; without one, the generic torso.")] = None,
+    method: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME[:KEY=VALUE...]", help="As in auto,tikhonov:order=2. Default: critical-point,auto."),
+    ] = None,
+    experiment: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Default: all of them.")] = None,
+    levels: Annotated[list[str] | None, typer.Option(metavar="A,B,...", help="For a single experiment.")] = None,
+    source: Annotated[str, typer.Option(help="dipole, point, double-point or eikonal.")] = "double-point",
+    noise_uv: Annotated[float, typer.Option(min=0, max=1e4, help="Where an experiment does not set it.")] = 10.0,
+    repeats: Annotated[int, typer.Option(min=1, max=1000, help="Draws of each random error.")] = 1,
+    seed: Annotated[int, typer.Option(min=0)] = 0,
+    jobs: Annotated[int | None, typer.Option(min=1, help="Processes. Default: one a core, at most 4.")] = None,
+    overrides: Overrides = None,
+) -> None:
+    """Measure how the methods' error grows with noise and with errors of the model."""
+    from .study import Plan, run_study
+    from .subject import load_subject
+
+    if overrides and not subject:
+        raise typer.BadParameter("--set needs a subject. A method takes its settings as NAME:KEY=VALUE.")
+    plan = Plan.of(_split(method), _split(experiment), _split(levels), source, noise_uv, repeats, seed)
+    run_study(subject and load_subject(subject, overrides or []), plan, out, jobs)
+    print(f"Study: {out.absolute() / 'study.html'}\n       {out.absolute() / 'study.csv'}")
+
+
+def _split(lists: list[str] | None) -> list[str]:
+    return [part.strip() for text in lists or [] for part in text.split(",")]
 
 
 def _process(subject: Path, out: Path, stage: str, overrides: list[str]) -> None:

@@ -26,11 +26,12 @@ def process(subject: Subject, out: Path, stage: str = "report") -> dict[str, Any
     with_beats = stage == "report" and bool(subject.recording)
     # Signals come first: they are quick, and the likeliest to be refused.
     needed: list[Step] = [*(steps.signals if with_beats else []), steps.anatomy]
-    needed += [steps.electrodes] if subject.electrodes else []
+    needed += [steps.electrodes] if steps.has_electrodes else []
     anatomy_key = digest(needed[-1].key)
-    with_model = stage == "model" or (stage == "report" and subject.electrodes is not None)
+    with_model = stage == "model" or (stage == "report" and bool(subject.electrodes or subject.transfer))
     needed += [steps.model] if with_model else []
-    needed += [steps.inverse] if with_beats else []
+    needed += steps.inverses if with_beats else []
+    last_key = digest([step.key for step in needed])
     inputs = [file for step in needed for file in step.files]
     check_apart(out, inputs)
 
@@ -43,9 +44,9 @@ def process(subject: Subject, out: Path, stage: str = "report") -> dict[str, Any
     if with_model:
         outputs.append(Output("model", steps.model.key, lambda folder: _write_model(folder, steps)))
     if with_beats:
-        outputs.append(Output("beats", steps.inverse.key, lambda folder: _write_beats(folder, result())))
+        outputs.append(Output("beats", last_key, lambda folder: _write_beats(folder, result())))
     if stage == "report":
-        outputs.append(Output("reports", digest(subject.id, needed[-1].key), lambda to: _write_reports(to, result())))
+        outputs.append(Output("reports", digest(subject.id, last_key), lambda to: _write_reports(to, result())))
     summary = Output(SUMMARY, subject.id, lambda folder: exports.write_summary(folder / SUMMARY, result(), stage))
     publish(out, outputs, summary, inputs)
     return json.loads((out / SUMMARY).read_text(encoding="utf-8"))
@@ -53,7 +54,7 @@ def process(subject: Subject, out: Path, stage: str = "report") -> dict[str, Any
 
 def _gathered(steps: Steps, with_model: bool, with_beats: bool) -> SubjectResult:
     subject, built = steps.subject, steps.anatomy.value
-    placed = steps.electrodes.value if subject.electrodes else None
+    placed = steps.electrodes.value if steps.has_electrodes else None
     findings = [*built.findings, *(placed.findings if placed else ())]
     findings += steps.model.value.findings if with_model else ()
     beats, excluded = [], {}
@@ -61,12 +62,18 @@ def _gathered(steps: Steps, with_model: bool, with_beats: bool) -> SubjectResult
         excluded[given.name] = list(step.value.excluded)
         findings += _about(given.name, step.value.findings)
         for number, beat in enumerate(step.value.beats, 1):
-            name, found = given.name if given.single_beat else f"{given.name}-{number}", steps.inverse.value[len(beats)]
-            beats.append(BeatResult(given.name, name, _free_folder(name, beats), beat, found))
+            name = given.name if given.single_beat else f"{given.name}-{number}"
+            found, *compared = (inverse.value[len(beats)] for inverse in steps.inverses)
+            beats.append(BeatResult(given.name, name, _free_folder(name, beats), beat, found, tuple(compared)))
     # What is said of the pose or the wiring comes with every beat, and is listed once.
     for finding in dict.fromkeys(finding for beat in beats for finding in beat.reconstruction.findings):
         names = [beat.name for beat in beats if finding in beat.reconstruction.findings]
         findings += _about("All beats" if len(names) == len(beats) > 1 else listed(names), (finding,))
+    if with_beats and subject.transfer and subject.inverse.method == "auto":
+        message = (
+            f"The default method needs a torso, so the given matrix is solved by {beats[0].reconstruction.method}."
+        )
+        findings.append(Finding("no-torso", message, "Give a torso and electrodes in its place if you can.", "note"))
     return SubjectResult(
         subject.id,
         metadata.version("isochrone"),
@@ -103,6 +110,8 @@ def _write_model(folder: Path, steps: Steps) -> None:
 def _write_beats(folder: Path, result: SubjectResult) -> None:
     for beat in result.beats:
         exports.write_beat(folder / beat.folder, result.anatomy, beat.reconstruction)
+        for comparison in beat.comparisons:
+            exports.write_beat(folder / comparison.folder, result.anatomy, comparison.reconstruction)
 
 
 def _write_reports(folder: Path, result: SubjectResult) -> None:

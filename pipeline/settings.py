@@ -85,7 +85,7 @@ def _explained(schema: type[Section], key: str, problem: dict[str, Any]) -> tupl
     if problem["type"] == "missing":
         return f"`{key}` is missing.", "Add it; the manual's page on subject.toml has an example."
     if isinstance(error := problem.get("ctx", {}).get("error"), InputError):
-        return f"`{key}`: {error.cause}", error.remedy
+        return f"`{key}`: {error.cause}" if key else error.cause, error.remedy
     message = problem["msg"].removeprefix("Value error, ").rstrip(".")
     if problem["type"] == "value_error":
         return f"`{key}`: {message}." if key else f"{message}.", "Correct the setting."

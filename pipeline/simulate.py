@@ -32,10 +32,10 @@ def simulate(subject: Subject, kind: str, source: Path, out: Path) -> Path:
     """Writes OUT/simulation, beside whatever results OUT holds, and returns it."""
     (read, forward), steps, options = SOURCES[kind], Steps(subject, out / CACHE), subject.model.options()
     course = read(source)
-    last = steps.electrodes if subject.electrodes else steps.anatomy
+    last = steps.electrodes if steps.has_electrodes else steps.anatomy
     check_apart(out, last.files)
     anatomy = steps.anatomy.value.anatomy
-    own = steps.electrodes.value.electrodes if subject.electrodes else None
+    own = steps.electrodes.value.electrodes if steps.has_electrodes else None
     # Without known axes there is no 12-lead ECG, unless the subject brings its electrodes.
     electrodes = own if own and anatomy.axes == "unknown" else with_standard_electrodes(anatomy, own, LIMBS + CHEST)
     recorded = (own or electrodes).names

@@ -4,18 +4,19 @@ from dataclasses import asdict, dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
 
-from ..core import Anatomy, Electrodes, Finding, InputError, Reconstruction, Transfer, Volume
+from ..core import Anatomy, Electrodes, Finding, GivenTransfer, InputError, Reconstruction, Transfer, Volume
 from ..core.electrodes import rows_of
 from ..core.findings import blaming, listed
 from ..core.leads import CHEST, LIMBS, TWELVE_LEADS, at_standard_electrodes
 from ..ingest import BeatGroups, find_beats, read_electrodes, read_image, read_recording, read_surface, single_beat
+from ..ingest.matrices import read_transfer
 from ..ingest.recordings import files_of_recording
 from ..inverse.reconstruct import check_channels, reconstruct
 from ..modelling import build_transfer
 from ..segmentation import assemble_anatomy, register_electrodes, segment_ct
 from ..segmentation.standard_leads import with_standard_electrodes
 from .cache import Step
-from .subject import AnatomySettings, ElectrodeSettings, RecordingSettings, Subject
+from .subject import AnatomySettings, ElectrodeSettings, MethodSettings, RecordingSettings, Subject, TransferSettings
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,10 +60,15 @@ class Steps:
         )
 
     @cached_property
-    def model(self) -> Step[Transfer]:
+    def model(self) -> Step[Transfer | GivenTransfer]:
+        if given := self.subject.transfer:
+            files = [given.file, *filter(None, [self._electrode_table])]
+            read = partial(_read_transfer, given, self._electrode_table, self.anatomy)
+            settings = given.model_dump(exclude={"file"})
+            return Step(self._cache, "Transfer matrix", read, after=[self.anatomy], files=files, settings=settings)
         options = self.subject.model.options()
 
-        def build() -> Transfer:
+        def build() -> Transfer | GivenTransfer:
             anatomy, electrodes = self.anatomy.value.anatomy, self.electrodes.value.electrodes
             if options.reference == "wilson":
                 electrodes = with_standard_electrodes(anatomy, electrodes, LIMBS)
@@ -72,32 +78,46 @@ class Steps:
 
     @cached_property
     def signals(self) -> list[Step[BeatGroups]]:
+        layout = self.subject.electrodes and self.subject.electrodes.layout
         return [
             Step(
                 self._cache,
                 f"Beats of {given.name}",
-                partial(_find_beats, given, self._electrode_settings),
-                files=[*files_of_recording(given.file), *filter(None, [self._electrode_settings.file])],
-                settings=[given.model_dump(exclude={"file"}), self._electrode_settings.layout],
+                partial(_find_beats, given, self._electrode_table, bool(layout)),
+                files=[*files_of_recording(given.file), *filter(None, [self._electrode_table])],
+                settings=[given.model_dump(exclude={"file"}), layout],
             )
             for given in self.subject.recording
         ]
 
     @cached_property
-    def inverse(self) -> Step[tuple[Reconstruction, ...]]:
+    def inverses(self) -> list[Step[tuple[Reconstruction, ...]]]:
+        """For the chosen method, and then for each that it is compared with."""
+        return [self._inverse(one) for one in (self.subject.inverse, *self.subject.inverse.compare)]
+
+    def _inverse(self, method: MethodSettings) -> Step[tuple[Reconstruction, ...]]:
         """One reconstruction for each beat of each recording, in order."""
+        options = method.options()
 
         def solve() -> tuple[Reconstruction, ...]:
             for given, step in zip(self.subject.recording, self.signals):
                 with blaming(given.file):
                     for beat in step.value.beats:
-                        check_channels(beat, self.model.value.electrodes.names)
-            beats = [beat for step in self.signals for beat in step.value.beats]
-            built, method = self.anatomy.value, self.subject.inverse.method
-            return tuple(reconstruct(built.anatomy, self.model.value, beats, method, built.findings))
+                        check_channels(beat, self.model.value.channels)
+            beats, built = [beat for step in self.signals for beat in step.value.beats], self.anatomy.value
+            return tuple(reconstruct(built.anatomy, self.model.value, beats, options, built.findings))
 
         after = [*self.signals, self.anatomy, self.model]
-        return Step(self._cache, "Inverse solution", solve, after=after, settings=self.subject.inverse.model_dump())
+        return Step(self._cache, f"Inverse solution by {options.label}", solve, after=after, settings=asdict(options))
+
+    @property
+    def has_electrodes(self) -> bool:
+        """Whether there are positions to place on a torso."""
+        return bool(self.subject.electrodes and (self.subject.anatomy.torso or self.subject.anatomy.ct))
+
+    @property
+    def _electrode_table(self) -> Path | None:
+        return self.subject.electrodes.file if self.subject.electrodes else None
 
     @property
     def _electrode_settings(self) -> ElectrodeSettings:
@@ -129,7 +149,7 @@ def _build_anatomy(given: AnatomySettings) -> BuiltAnatomy:
             lungs, provenance = scan.lungs, provenance | {"lung_1": "fitted", "lung_2": "fitted"}
         sources |= {name: f"the {name} of {given.ct}" for name in provenance}
     anatomy, remarks = assemble_anatomy(
-        parts["torso"],
+        parts.get("torso"),
         ventricles=parts.get("ventricles"),
         epicardium=parts.get("epicardium"),
         lungs=lungs,
@@ -141,13 +161,21 @@ def _build_anatomy(given: AnatomySettings) -> BuiltAnatomy:
     return BuiltAnatomy(anatomy, scan and scan.image, scan and scan.labels, (*findings, *remarks))
 
 
+def _read_transfer(given: TransferSettings, table: Path | None, built: Step[BuiltAnatomy]) -> Transfer | GivenTransfer:
+    anatomy = built.value.anatomy
+    surface = anatomy.heart if given.sources == "transmembrane" else anatomy.epicardium
+    return read_transfer(
+        given.file, surface, given.sources, read_electrodes(table).names if table else None, given.variable
+    )
+
+
 def _place_electrodes(given: ElectrodeSettings, built: Step[BuiltAnatomy]) -> PlacedElectrodes:
     anatomy, electrodes, findings = built.value.anatomy, None, []
     if given.file:
         digitised = read_electrodes(given.file)
         fiducials = read_electrodes(given.fiducials) if given.fiducials else None
         try:
-            electrodes, findings = register_electrodes(digitised, anatomy.torso, fiducials)
+            electrodes, findings = register_electrodes(digitised, anatomy.skin, fiducials)
         except InputError as error:
             source = given.fiducials if error.source == "fiducials" and given.fiducials else given.file
             raise InputError(source, error.cause, error.remedy) from None
@@ -158,9 +186,9 @@ def _place_electrodes(given: ElectrodeSettings, built: Step[BuiltAnatomy]) -> Pl
     return PlacedElectrodes(placed, tuple(findings))
 
 
-def _find_beats(given: RecordingSettings, electrodes: ElectrodeSettings) -> BeatGroups:
-    recording = read_recording(given.file)
-    listed_names = read_electrodes(electrodes.file).names if electrodes.file else ()
+def _find_beats(given: RecordingSettings, table: Path | None, standard: bool) -> BeatGroups:
+    recording = read_recording(given.file, rate_hz=given.rate_hz, variable=given.variable)
+    listed_names = read_electrodes(table).names if table else ()
     with blaming(given.file):
         unknown = [name for name in given.exclude if name not in recording.channels]
         if unknown:
@@ -168,10 +196,10 @@ def _find_beats(given: RecordingSettings, electrodes: ElectrodeSettings) -> Beat
             raise InputError(given.file, f"there is no channel {listed(unknown)} to exclude.", remedy)
         recording = recording.without(given.exclude)
         recorded, findings = {name.strip().upper() for name in recording.channels}, []
-        if electrodes.layout:
+        if standard:
             findings = _lead_findings(recorded)
             recording = at_standard_electrodes(recording)
-        else:
+        elif table:
             rows_of(recording.channels, listed_names)
         groups = single_beat(recording, given.qrs_ms) if given.single_beat else find_beats(recording)
     return replace(

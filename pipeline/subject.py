@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from ..core import Conductivities, ModelOptions
+from ..core import Conductivities, InputError, InverseOptions, ModelOptions
 from ..core.axes import to_lps
-from ..inverse.reconstruct import check_method
+from ..inverse.methods import completed
 from .settings import InputPath, Section, load_settings, section_of
 
 Name = Annotated[str, Field(min_length=1, max_length=100)]
@@ -34,7 +34,7 @@ class AnatomySettings(Section):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        if not self.ct and not (self.torso and (self.ventricles or self.epicardium)):
+        if not (self.ct or self.ventricles or self.epicardium):
             raise ValueError("give a `ct`, or a `torso` with `ventricles` or `epicardium`")
         if taken := [name for name in self.regions if name.startswith(_OWN_NAMES)]:
             raise ValueError(f"the region `{taken[0]}` needs another name")
@@ -58,6 +58,8 @@ class ElectrodeSettings(Section):
 class RecordingSettings(Section):
     name: Name
     file: InputPath
+    variable: str | None = None
+    rate_hz: float | None = None
     single_beat: bool = False
     qrs_ms: tuple[float, float] | None = None
     exclude: tuple[str, ...] = ()
@@ -83,14 +85,38 @@ class ModelSettings(section_of(ModelOptions, conductivity=section_of(Conductivit
         return self
 
 
-class InverseSettings(Section):
-    method: str = "auto"
+class TransferSettings(Section):
+    file: InputPath
+    variable: str | None = None
+    sources: Literal["epicardial", "transmembrane"] = "epicardial"
 
-    @field_validator("method")
+
+class MethodSettings(section_of(InverseOptions)):
+    def options(self) -> InverseOptions:
+        return InverseOptions(**self.model_dump(exclude={"compare"}))
+
+    @model_validator(mode="before")
     @classmethod
-    def _known_method(cls, method: str) -> str:
-        check_method(method)
-        return method
+    def _named_alone(cls, given: Any) -> Any:
+        return {"method": given} if isinstance(given, str) else given
+
+    @model_validator(mode="after")
+    def _effective(self) -> Self:
+        completed(self.options())
+        if self.options().rule == "optimum":
+            raise InputError("rule", "the optimum needs the truth.", "Use it with `isochrone study` only.")
+        return self
+
+
+class InverseSettings(MethodSettings):
+    compare: tuple[MethodSettings, ...] = Field(default=(), max_length=12)
+
+    @model_validator(mode="after")
+    def _distinct(self) -> Self:
+        chosen = [completed(one.options()) for one in (self, *self.compare)]
+        if len(set(chosen)) < len(chosen):
+            raise ValueError(f"{max(chosen, key=chosen.count).method} is named twice with the same settings")
+        return self
 
 
 class Subject(Section):
@@ -100,6 +126,7 @@ class Subject(Section):
     electrodes: ElectrodeSettings | None = None
     recording: tuple[RecordingSettings, ...] = ()
     model: ModelSettings = ModelSettings()
+    transfer: TransferSettings | None = None
     inverse: InverseSettings = InverseSettings()
 
     @model_validator(mode="after")
@@ -107,11 +134,23 @@ class Subject(Section):
         names = [recording.name for recording in self.recording]
         if len(set(names)) < len(names):
             raise ValueError(f"two recordings are named {max(names, key=names.count)!r}")
-        if names and not self.electrodes:
+        if self.transfer:
+            self._check_transfer(self.transfer)
+        elif not (self.anatomy.ct or self.anatomy.torso):
+            raise ValueError("give a `ct` or a `torso` in [anatomy], or a [transfer] matrix in its place")
+        elif names and not self.electrodes:
             raise ValueError("recordings need an [electrodes] section")
         if "muscle_anisotropy" in self.model.model_fields_set and "muscle" not in self.anatomy.regions:
             raise ValueError("`muscle_anisotropy` needs the layer's inner face as `anatomy.regions.muscle`")
         return self
+
+    def _check_transfer(self, transfer: TransferSettings) -> None:
+        if self.model.model_fields_set:
+            raise ValueError("[model] has no effect beside a [transfer] matrix")
+        if not (self.anatomy.epicardium or (self.anatomy.ventricles and transfer.sources == "transmembrane")):
+            raise ValueError("a [transfer] matrix needs the mesh of its columns as `anatomy.epicardium`")
+        if self.electrodes and self.electrodes.layout:
+            raise ValueError("`electrodes.layout` cannot name the rows of a [transfer] matrix")
 
 
 def load_subject(path: Path, overrides: Sequence[str] = ()) -> Subject:

@@ -44,7 +44,7 @@ def segmentation_figure(image: Volume, labels: Volume, anatomy: Anatomy) -> Figu
 
 
 def torso_figure(anatomy: Anatomy, electrodes: Electrodes | None) -> Figure:
-    figure, torso = page_wide_figure(2.9), anatomy.torso
+    figure, torso = page_wide_figure(2.9), anatomy.skin
     layout = {"left": 0, "right": 1, "top": 0.93, "bottom": 0, "wspace": 0}
     for panel, view in zip(figure.subplots(1, 3, gridspec_kw=layout), standard_views(anatomy)):
         _, light, nearness = view.render(torso, np.zeros(len(torso)))

@@ -1,14 +1,17 @@
 """What the report says, in order."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..core import PoseCorrection, Reconstruction
 from ..core.findings import place
+from ..core.metrics import similarity
 from .anatomy_figures import segmentation_figure, torso_figure
 from .document import Block, Document, Findings, Paragraph, Picture, Section, Table
-from .map_figures import activation_figure, further_maps_figure
+from .map_figures import activation_figure, further_maps_figure, side_by_side_figure
 from .results import BeatResult, SubjectResult
-from .signal_figures import fit_figure
+from .signal_figures import curves_figure, fit_figure
 
 PATTERNS = {
     "focal": "One focus",
@@ -19,10 +22,14 @@ PATTERNS = {
     None: "Not determined",
 }
 VENTRICLES = {"left": "Left ventricle", "right": "Right ventricle", "septum": "Septum"}
-ACTIVATION_CAPTION = (
-    "Activation map with isochrones. The star is the earliest site, hollow where the heart hides it, "
-    "and the dashed line bounds its 95% region."
+ACTIVATION_CAPTION = "Activation map with isochrones. The star is the earliest site, hollow where the heart hides it."
+FRONT_MAPS_CAPTION = "Velocity is along the surface. ARI is the activation-recovery interval."
+CRITICAL_MAPS_CAPTION = "Where the refinement starts: the zero of the critical-point function, and its jump there."
+CURVE_CAPTION = (
+    "The rule's curve and its choice (red; hollow if it found none). "
+    "With a choice for each instant or component, that of the largest."
 )
+AGREEMENT_TEXT = "The correlation between the maps. The methods share one model, so they can agree and all be wrong."
 
 
 def describe(result: SubjectResult) -> Document:
@@ -32,7 +39,8 @@ def describe(result: SubjectResult) -> Document:
     if result.beats:
         poses = [one.reconstruction.pose for one in result.beats if one.reconstruction.reliable]
         sections.append(Section("Beats", [_overview(result), *[_pose_in_words(pose) for pose in poses if pose][:1]]))
-    sections += [_beat_section(result, beat) for beat in result.beats]
+    for beat in result.beats:
+        sections += [_beat_section(result, beat), *([_comparison_section(result, beat)] if beat.compared else [])]
     return Document(result.id, notice, [*sections, _anatomy_section(result)])
 
 
@@ -83,15 +91,52 @@ def _beat_section(result: SubjectResult, one: BeatResult) -> Section:
     facts = [
         ["Origin" if found.pattern == "focal" else "Earliest site", origin],
         ["Activation", f"{np.ptp(found.activation_ms):.0f} ms in all. {kinds}" if found.reliable else "Not determined"],
-        ["Fit to the QRS", f"r = {found.fit_correlation:.3f} by method {found.method}; {signals}"],
+        ["Fit to the QRS", f"r = {found.fit_correlation:.3f} over {signals}"],
+        ["Method", _method_in_words(found)],
     ]
+    region = "" if found.origin.radius_95_mm is None else " The dashed line bounds its 95% region."
     blocks: list[Block] = [Findings(list(found.findings))] if found.findings else []
-    blocks += [Table(facts), Picture.of(activation_figure(result.anatomy, found), ACTIVATION_CAPTION)]
+    blocks += [Table(facts), Picture.of(activation_figure(result.anatomy, found), ACTIVATION_CAPTION + region)]
     if found.maps and found.reliable:
-        caption = "Velocity is along the surface. ARI is the activation-recovery interval."
+        caption = FRONT_MAPS_CAPTION if "velocity_m_per_s" in found.maps else CRITICAL_MAPS_CAPTION
         blocks.append(Picture.of(further_maps_figure(result.anatomy, found), caption))
     blocks.append(Picture.of(fit_figure(beat, found), "Measured (black) and fitted (red) signals. The QRS is shaded."))
+    if found.curve and not one.compared:
+        blocks.append(Picture.of(curves_figure({found.method: found.curve}), CURVE_CAPTION))
     return Section(f"Beat {one.name}", blocks, new_page=True)
+
+
+def _method_in_words(found: Reconstruction) -> str:
+    return f"{found.options.label}; regularisation {found.regularisation:.2g}" if found.curve else found.method
+
+
+def _comparison_section(result: SubjectResult, one: BeatResult) -> Section:
+    methods = {
+        f"{number}. {found.method}": found for number, found in enumerate((one.reconstruction, *one.compared), 1)
+    }
+    numbers = [str(number) for number in range(1, len(methods) + 1)]
+    gaps = ["", *(f"{other.origin_mm:.0f}" for other in one.comparisons)]
+    agreement = [
+        [title, *(f"{similarity(found.activation_ms, other.activation_ms):.2f}" for other in methods.values()), gap]
+        for (title, found), gap in zip(methods.items(), gaps)
+    ]
+    facts = [[title, f"{_origin_in_words(found)}. {_method_in_words(found)}"] for title, found in methods.items()]
+    remarks = [
+        replace(finding, message=f"{title}: {finding.message}")
+        for title, found in list(methods.items())[1:]
+        for finding in found.findings
+        if finding.severity != "note"
+    ]
+    blocks: list[Block] = [Findings(remarks)] if remarks else []
+    blocks += [
+        Picture.of(side_by_side_figure(result.anatomy, methods), "Each method's map, from the front and from behind."),
+        Paragraph(AGREEMENT_TEXT),
+        Table(agreement, ["Method", *numbers, "Origin from 1 (mm)"]),
+        Table(facts),
+    ]
+    if curves := {title: found.curve for title, found in methods.items() if found.curve}:
+        blocks.append(Picture.of(curves_figure(curves), CURVE_CAPTION))
+    return Section(f"Methods on beat {one.name}", blocks, new_page=True)
 
 
 def _anatomy_section(result: SubjectResult) -> Section:
@@ -99,7 +144,8 @@ def _anatomy_section(result: SubjectResult) -> Section:
     if result.image and result.labels:
         figure = segmentation_figure(result.image, result.labels, anatomy)
         blocks.append(Picture.of(figure, "The segmentation over the CT."))
-    blocks.append(Picture.of(torso_figure(anatomy, result.electrodes), "Torso, heart (red) and electrodes (blue)."))
+    if anatomy.torso:
+        blocks.append(Picture.of(torso_figure(anatomy, result.electrodes), "Torso, heart (red) and electrodes (blue)."))
     rows = [
         [name, anatomy.provenance.get(name, "given"), f"{len(surface):,}", f"{surface.volume_mm3 / 1000:,.0f}"]
         for name, surface in anatomy.surfaces.items()

@@ -60,6 +60,7 @@ class Document:
     subject: str
     notice: str
     sections: list[Section]
+    title: str = "activation maps"
 
 
 def page_wide_figure(height_inches: float) -> Figure:

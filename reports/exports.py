@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core import Anatomy, Electrodes, Reconstruction, Recording, Surface, Transfer, Volume
+from ..core import Anatomy, Electrodes, GivenTransfer, Reconstruction, Recording, Surface, Transfer, Volume
 from ..core.arrays import Array, lengths
 from ..core.proximity import project
 from .results import BeatResult, SubjectResult
@@ -46,9 +46,13 @@ def as_text_cell(text: str) -> str:
     return f"'{text}" if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text
 
 
-def write_transfer(folder: Path, anatomy: Anatomy, transfer: Transfer) -> None:
+def write_transfer(folder: Path, anatomy: Anatomy, transfer: Transfer | GivenTransfer) -> None:
     """Columns belong to the vertices of the anatomy's own meshes, whatever meshes the model used."""
     folder.mkdir(parents=True)
+    if isinstance(transfer, GivenTransfer):
+        given = {"format": FORMAT, "electrodes": np.array(transfer.channels), transfer.sources: transfer.matrix}
+        np.savez(folder / "transfer.npz", **given)
+        return
     from_heart = project(anatomy.heart, transfer.heart.vertices_mm).interpolation
     to_epicardium = project(transfer.epicardium, anatomy.epicardium.vertices_mm).interpolation
     arrays: dict[str, Any] = {
@@ -96,7 +100,13 @@ def write_beat(folder: Path, anatomy: Anatomy, reconstruction: Reconstruction) -
         columns["in_origin_region"] = lengths(anatomy.heart.vertices_mm - reconstruction.origin.xyz_mm) <= radius_mm
     table = np.column_stack(list(columns.values()))
     np.savetxt(folder / "maps.csv", table, fmt="%.3f", delimiter=",", header=",".join(columns), comments="")
-    write_potentials(folder, anatomy.epicardium, reconstruction.time_ms, reconstruction.potentials_mv)
+    if reconstruction.potentials_mv is not None:
+        write_potentials(folder, anatomy.epicardium, reconstruction.time_ms, reconstruction.potentials_mv)
+    if reconstruction.voltages_mv is not None:
+        arrays = {"vertices_mm": anatomy.heart.vertices_mm, "time_ms": reconstruction.time_ms}
+        np.savez(
+            folder / "voltages.npz", allow_pickle=False, format=FORMAT, voltage_mv=reconstruction.voltages_mv, **arrays
+        )
 
 
 def write_summary(path: Path, result: SubjectResult, stage: str) -> None:
@@ -115,13 +125,29 @@ def write_summary(path: Path, result: SubjectResult, stage: str) -> None:
 
 
 def _beat_summary(result: BeatResult) -> dict[str, Any]:
-    found = result.reconstruction
+    compared = [
+        {
+            "folder": other.folder,
+            **_method_summary(other.reconstruction),
+            "findings": [asdict(finding) for finding in other.reconstruction.findings],
+            "agreement": {name: getattr(other, name) for name in ("activation_r", "activation_rms_ms", "origin_mm")},
+        }
+        for other in result.comparisons
+    ]
     return {
         "recording": result.recording,
         "folder": result.folder,
         "onsets_ms": result.beat.onsets_ms,
         "qrs_ms": result.beat.qrs_ms,
+        **_method_summary(result.reconstruction),
+        "compared": compared,
+    }
+
+
+def _method_summary(found: Reconstruction) -> dict[str, Any]:
+    return {
         "method": found.method,
+        "settings": found.options.settings,
         "regularisation": found.regularisation,
         "fit_correlation": found.fit_correlation,
         "origin": {key: value for key, value in asdict(found.origin).items() if value is not None},

@@ -1,5 +1,7 @@
 """Maps on the heart."""
 
+from collections.abc import Mapping
+
 import numpy as np
 from matplotlib import cm, colormaps, colors, ticker
 from matplotlib.axes import Axes
@@ -15,7 +17,10 @@ FURTHER_MAPS = {
     "velocity_m_per_s": ("Velocity (m/s)", "cividis"),
     "recovery_ms": ("Recovery (ms)", "viridis"),
     "ari_ms": ("ARI (ms)", "viridis"),
+    "critical_time_ms": ("Critical time (ms)", "turbo_r"),
+    "critical_jump": ("Jump map", "magma"),
 }
+MAPS_IN_A_ROW = 4
 
 
 def activation_figure(anatomy: Anatomy, reconstruction: Reconstruction) -> Figure:
@@ -54,7 +59,7 @@ def further_maps_figure(anatomy: Anatomy, reconstruction: Reconstruction) -> Fig
     figure, views = page_wide_figure(1.5), standard_views(anatomy)[:2]
     shown = [name for name in FURTHER_MAPS if name in reconstruction.maps]
     for place, name in enumerate(shown):
-        (label, colours), values, left = FURTHER_MAPS[name], reconstruction.maps[name], place / len(FURTHER_MAPS)
+        (label, colours), values, left = FURTHER_MAPS[name], reconstruction.maps[name], place / MAPS_IN_A_ROW
         levels, palette = _scale(float(np.quantile(values, 0.02)), float(np.quantile(values, 0.95)), 6, colours)
         for side, view in enumerate(views):
             _draw_bands(
@@ -67,6 +72,31 @@ def further_maps_figure(anatomy: Anatomy, reconstruction: Reconstruction) -> Fig
                 0.7,
             )
         _draw_scale(figure.add_axes((left + 0.03, 0.26, 0.19, 0.04)), levels, palette, label, "horizontal")
+    return figure
+
+
+def side_by_side_figure(anatomy: Anatomy, methods: Mapping[str, Reconstruction]) -> Figure:
+    """Each method's map from the front and from behind, on one scale."""
+    rows, views = -(-len(methods) // 3), standard_views(anatomy)[:2]
+    figure = page_wide_figure(height := 1.3 * rows + 0.45)
+    levels, palette = _scale(0, max(1, *(np.ptp(found.activation_ms) for found in methods.values())), 14, "turbo_r")
+    greys = np.linspace([0.1] * 3, [0.9] * 3, len(palette))
+    for place, (title, found) in enumerate(methods.items()):
+        left, bottom = place % 3 / 3, 1 - 1.3 * (place // 3 + 1) / height
+        for side, view in enumerate(views):
+            panel = figure.add_axes((left + 0.015 + 0.15 * side, bottom, 0.15, 1.1 / height))
+            times_ms = found.activation_ms - found.activation_ms.min()
+            _draw_bands(panel, view, anatomy, times_ms, levels, palette if found.reliable else greys)
+            panel.set_title("")
+        figure.text(
+            left + 1 / 6,
+            bottom + 1.14 / height,
+            title + " (not reliable)" * (not found.reliable),
+            ha="center",
+            fontsize=8,
+        )
+    scale = figure.add_axes((0.25, 0.33 / height, 0.5, 0.07 / height))
+    _draw_scale(scale, levels, palette, "Time after the earliest activation (ms)", "horizontal")
     return figure
 
 

@@ -2,9 +2,24 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from ..core import Anatomy, Beat, Electrodes, Finding, Reconstruction, Volume
+from ..core.arrays import lengths
+from ..core.metrics import similarity
 
 _SEVERITY_ORDER = ("serious", "warning", "note")
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """A further method's result, and how it agrees with the chosen one's."""
+
+    folder: str
+    reconstruction: Reconstruction
+    activation_r: float
+    activation_rms_ms: float  # without the mean offset
+    origin_mm: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,6 +29,21 @@ class BeatResult:
     folder: str
     beat: Beat
     reconstruction: Reconstruction
+    compared: tuple[Reconstruction, ...] = ()
+
+    @property
+    def comparisons(self) -> list[Comparison]:
+        chosen = self.reconstruction
+        return [
+            Comparison(
+                f"{self.folder}/{number}-{other.method}",
+                other,
+                similarity(other.activation_ms, chosen.activation_ms),
+                float(np.std(other.activation_ms - chosen.activation_ms)),
+                float(lengths(other.origin.xyz_mm - chosen.origin.xyz_mm)),
+            )
+            for number, other in enumerate(self.compared, 2)
+        ]
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,7 +23,7 @@ def envelope_of(ventricles: Surface) -> Surface:
 
 
 def assemble_anatomy(
-    torso: Surface,
+    torso: Surface | None,
     *,
     ventricles: Surface | None = None,
     epicardium: Surface | None = None,
@@ -41,9 +41,9 @@ def assemble_anatomy(
     source = {name: f"the {name}" for name in (*parts, "epicardium")} | dict(sources or {})
     for name, part in parts.items():
         _check_span(part, source[name], SPANS_MM.get(name, OTHER_SPANS_MM))
-        if origins[name] == "given":
+        if torso and origins[name] == "given":  # without a torso, no model is built on it
             check_simple(part, source[name])
-        if name != "torso":
+        if torso and name != "torso":
             check_within(part, source[name], torso, source["torso"], MAX_REPAIR_MM if name in others else 0)
 
     findings, chambers = [], None
@@ -51,7 +51,8 @@ def assemble_anatomy(
         check_within(ventricles, source["ventricles"], epicardium, source["epicardium"], MAX_REPAIR_MM)
     elif ventricles:
         # The envelope's margin may reach through a thin chest wall.
-        epicardium = cleared(envelope_of(ventricles), source["ventricles"], torso, source["torso"])[0]
+        epicardium = envelope_of(ventricles)
+        epicardium = cleared(epicardium, source["ventricles"], torso, source["torso"])[0] if torso else epicardium
         origins["epicardium"] = "derived"
     if not epicardium:
         raise InputError("anatomy", "there is no heart.", "Give `ventricles`, `epicardium` or a `ct`.")
@@ -64,7 +65,7 @@ def assemble_anatomy(
         message = "The ventricles are a generic shape fitted into the heart's outline, not the subject's own walls."
         findings.append(Finding("generic-ventricles", message, "Check them on the scan, or give them as a mesh."))
 
-    settled = {"torso": torso, "epicardium": epicardium}
+    settled = ({"torso": torso} if torso else {}) | {"epicardium": epicardium}
     for name in sorted(others, key=lambda name: -others[name].volume_mm3):
         for fixed, surface in settled.items():
             try:

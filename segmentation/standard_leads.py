@@ -37,7 +37,7 @@ def standard_electrodes(anatomy: Anatomy) -> Electrodes:
     for degrees, height_mm in SITES.values():
         direction = unit(np.sin(np.radians(degrees)) * left - np.cos(np.radians(degrees)) * back)
         positions.append(_exit(anatomy, middle + np.clip(height_mm, lowest, highest) * up, direction))
-    return Electrodes(tuple(SITES), project(anatomy.torso, np.array(positions)).points_mm)
+    return Electrodes(tuple(SITES), project(anatomy.skin, np.array(positions)).points_mm)
 
 
 def with_standard_electrodes(anatomy: Anatomy, electrodes: Electrodes | None, names: tuple[str, ...]) -> Electrodes:
@@ -52,4 +52,4 @@ def with_standard_electrodes(anatomy: Anatomy, electrodes: Electrodes | None, na
 
 def _exit(anatomy: Anatomy, start_mm: Array, direction: Array) -> Array:
     points = start_mm + _STEPS_MM[:, None] * direction
-    return points[np.argmin(np.append(contains(anatomy.torso, points[:-1]), False))]
+    return points[np.argmin(np.append(contains(anatomy.skin, points[:-1]), False))]

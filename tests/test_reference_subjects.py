@@ -1,10 +1,16 @@
 """The floors that the default settings keep on the reference subjects. `make accuracy` also runs sim-clinical."""
 
+import json
 import runpy
 
+import numpy as np
 import pytest
+from isochrone.inverse import reconstruct
+from isochrone.inverse.methods import CLASSICAL
 from isochrone.pipeline.run import process
+from isochrone.pipeline.steps import Steps
 from isochrone.pipeline.subject import load_subject
+from isochrone.reports.exports import write_beat
 
 FLOORS = {
     "ct-005": {
@@ -42,3 +48,31 @@ def test_a_reference_subject_keeps_its_floors(shared, tmp_path, name):
     if name == "sim-exact":
         kinds = {beat["recording"]: beat["pattern"] for beat in summary["beats"]}
         assert [kinds[beat] for beat in ("sinus", "lbbb", "rbbb")] == ["normal", "left-block", "right-block"]
+
+
+def scored(shared, name, method, out):
+    """Without the reports, which take longer than these methods."""
+    folder, scorer = shared / "data/subjects" / name, runpy.run_path(str(shared / "score.py"))
+    steps = Steps(load_subject(folder, [f"inverse.method={method}"]), out)
+    known, figures = json.loads((folder / "truth/truth.json").read_text())["beats"], []
+    beats = {given.name: step for given, step in zip(steps.subject.recording, steps.signals)}
+    names = [name for name, facts in known.items() if facts["kind"] in ("focal", "measured")][::4]
+    anatomy = steps.anatomy.value.anatomy
+    chosen = [beats[known[name]["recording"]].value.beats[0] for name in names]
+    for name, found in zip(names, reconstruct(anatomy, steps.model.value, chosen, method)):
+        write_beat(out / method / name, anatomy, found)
+        summary = {"beats": [{"recording": known[name]["recording"], "folder": name}]}
+        figures.append(
+            scorer["beat_figures"](known[name], np.load(folder / f"truth/{name}.npz"), summary, out / method)
+        )
+    return {key: np.median([one[key] for one in figures]) for key in figures[0]}
+
+
+def test_tikhonov_recovers_the_cages_potentials(shared, tmp_path):
+    figures = scored(shared, "tank-cage", "tikhonov", tmp_path)
+    assert figures["map_r"] >= 0.89 and figures["electrogram_r"] >= 0.96
+
+
+def test_every_method_maps_foci(shared, tmp_path):
+    correlations = {method: scored(shared, "sim-exact", method, tmp_path)["activation_r"] for method in CLASSICAL}
+    assert min(correlations.values()) >= 0.5, correlations

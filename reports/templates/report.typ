@@ -6,7 +6,7 @@
   serious: (rgb("c01818"), rgb("fdecec"), "Serious"),
 )
 
-#set document(title: report.subject + ": activation maps", date: none)
+#set document(title: report.subject + ": " + report.title, date: none)
 #set text(font: "DejaVu Sans", size: 8.5pt)
 #set page(
   paper: "a4",
@@ -30,7 +30,7 @@
   ..item.rows.map(row => (strong(row.first()), ..row.slice(1))).flatten(),
 )
 
-#text(size: 16pt, weight: "bold")[#report.subject: activation maps]
+#text(size: 16pt, weight: "bold")[#report.subject: #report.title]
 
 #for section in report.sections {
   if section.new_page { pagebreak(weak: true) }

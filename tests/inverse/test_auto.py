@@ -49,7 +49,8 @@ def test_times_and_their_uncertainty(truth, found):
     assert np.median([np.corrcoef(known.recovery_ms, one.maps["recovery_ms"])[0, 1] for known, one in pairs]) > 0.8
     gaps = [(one.activation_ms - known.activation_ms) / one.maps["activation_sd_ms"] for known, one in pairs]
     assert 0.5 < np.mean([gap.std() for gap in gaps]) < 1.5
-    assert 200 < np.median(found[0].maps["ari_ms"]) < 270
+    ari_errors = [np.median(one.maps["ari_ms"] - known.recovery_ms + known.activation_ms) for known, one in pairs]
+    assert np.abs(ari_errors).max() < 20
 
 
 def test_the_kind_of_activation_is_told(truth, found):

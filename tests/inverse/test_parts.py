@@ -45,7 +45,7 @@ def test_velocity_and_downslopes_of_a_front_around_a_sphere():
     times = 20 + 40 * angles / 0.8
     assert conduction_velocity(ball, times)[np.abs(angles - np.pi / 2) < 1.2] == pytest.approx(0.8, rel=0.02)
     clock = np.arange(220.0)
-    assert downslope_times(ball, -ndtr((clock - times[:, None]) / 4), clock) == pytest.approx(times, abs=1)
+    assert downslope_times(ball.edges, -ndtr((clock - times[:, None]) / 4), clock) == pytest.approx(times, abs=1)
 
 
 @pytest.mark.parametrize(

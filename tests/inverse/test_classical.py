@@ -1,0 +1,59 @@
+"""The classical methods on a subject's model."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from isochrone.core import Beat, GivenTransfer, InputError, InverseOptions
+from isochrone.core.arrays import lengths
+from isochrone.core.metrics import similarity
+from isochrone.inverse import reconstruct
+from isochrone.inverse.methods import CLASSICAL
+from isochrone.modelling.action_potentials import transmembrane_mv
+
+OTHER_VALUES = {
+    "order": lambda default: (default + 1) % 3,
+    "rule": lambda _: 3,
+    "per": lambda _: "instant",
+    "inner": lambda _: "tsvd",
+    "domain": lambda _: "wall",
+    "times": lambda _: "slope",
+    "prior_beats": lambda _: 12,
+    "jump_mv": lambda _: 70,
+    "upstroke_ms": lambda _: 25,
+}
+
+
+@pytest.fixture(scope="module")
+def paced(anatomy, transfer):
+    times = 10 + lengths(transfer.heart.vertices_mm - anatomy.chambers.apex_mm) / 1.2
+    clock = np.arange(0, 120.0, 8)
+    signals = np.random.default_rng(0).normal(transfer.transmembrane @ transmembrane_mv(clock, times), 0.01)
+    return Beat(transfer.channels, signals, clock, (0, 112), 0.01)
+
+
+@pytest.mark.parametrize("method", CLASSICAL)
+def test_every_setting_has_an_effect(anatomy, transfer, paced, method):
+    (plain,) = reconstruct(anatomy, transfer, [paced], method)
+    assert plain.reliable and plain.fit_correlation > 0.95 and plain.options.method == method
+    assert (plain.voltages_mv is not None) == (CLASSICAL[method].sources == "transmembrane")
+    for name, default in CLASSICAL[method].defaults.items():
+        (other,) = reconstruct(
+            anatomy, transfer, [paced], InverseOptions(method, **{name: OTHER_VALUES[name](default)})
+        )
+        assert np.abs(other.activation_ms - plain.activation_ms).max() > 0.5, name
+
+
+def test_shuffled_channels_get_no_confident_map(anatomy, transfer, paced):
+    shuffled = replace(paced, signals_mv=np.random.default_rng(0).permutation(paced.signals_mv))
+    assert not reconstruct(anatomy, transfer, [shuffled], InverseOptions("tikhonov", rule=1e-6))[0].reliable
+
+
+def test_a_given_matrix_stands_in_for_the_model(anatomy, transfer, paced):
+    given = GivenTransfer(transfer.channels, transfer.heart, transfer.transmembrane, "transmembrane")
+    alone = replace(anatomy, torso=None, lungs=())
+    (own,), (found,) = reconstruct(anatomy, transfer, [paced], "tmv"), reconstruct(alone, given, [paced], "tmv")
+    assert found.activation_ms == pytest.approx(own.activation_ms) and found.potentials_mv is None
+    assert similarity(reconstruct(alone, given, [paced])[0].activation_ms, own.activation_ms) > 0.7
+    with pytest.raises(InputError, match="choose one of tmv, monotone"):
+        reconstruct(alone, given, [paced], "tsvd")
