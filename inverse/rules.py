@@ -87,11 +87,14 @@ def _corner(x: Array, y: Array) -> tuple[int, float]:
 
 
 def _creso(family: Family) -> Choice:
-    """The weakest strength at which the slope of λ²|Lx|² by λ² has a maximum."""
+    """The weakest strength at which the slope of λ²|Lx|² by λ² has a maximum. Gaps in the spectrum make maxima among
+    the noise too, so only the longest stretch over which the slope is positive counts."""
     assert family.weights is not None
     logs = np.log(family.weights)
     slopes = family.sizes * (1 + 2 * np.gradient(np.log(family.sizes + TINY), logs, axis=0))
-    peaks = (slopes[1:-1] > slopes[:-2]) & (slopes[1:-1] > slopes[2:]) & (slopes[1:-1] > 0)
+    stretches = np.cumsum(slopes <= 0, axis=0)
+    longest = np.array([np.bincount(column).argmax() for column in stretches.T])
+    peaks = (slopes[1:-1] > slopes[:-2]) & (slopes[1:-1] > slopes[2:]) & ((slopes > 0) & (stretches == longest))[1:-1]
     return _last(peaks) + 1, peaks.any(axis=0), "CRESO function", slopes
 
 

@@ -54,6 +54,7 @@ def test_a_given_matrix_stands_in_for_the_model(anatomy, transfer, paced):
     alone = replace(anatomy, torso=None, lungs=())
     (own,), (found,) = reconstruct(anatomy, transfer, [paced], "tmv"), reconstruct(alone, given, [paced], "tmv")
     assert found.activation_ms == pytest.approx(own.activation_ms) and found.potentials_mv is None
-    assert similarity(reconstruct(alone, given, [paced])[0].activation_ms, own.activation_ms) > 0.7
+    from_apex = lengths(anatomy.heart.vertices_mm - anatomy.chambers.apex_mm)
+    assert similarity(reconstruct(alone, given, [paced])[0].activation_ms, from_apex) > 0.7
     with pytest.raises(InputError, match="choose one of tmv, monotone"):
         reconstruct(alone, given, [paced], "tsvd")

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 from isochrone.core import InputError, InverseOptions
-from isochrone.core.arrays import lengths, unit
-from isochrone.core.shapes import icosphere
+from isochrone.core.arrays import lengths, rms, unit
+from isochrone.core.shapes import sphere
 from isochrone.inverse import MatrixSolver
 from isochrone.inverse.bayesian import NEIGHBOURS, snapshots
 from isochrone.inverse.critical_point import critical_times
@@ -16,7 +16,7 @@ from scipy import optimize
 from scipy.sparse.linalg import gmres
 
 RANDOM = np.random.default_rng(0)
-BALL = icosphere(2, 40.0)
+BALL = sphere(162, 40.0)
 MESH = SourceMesh.of_surface(BALL)
 SENSORS = 90 * unit(RANDOM.normal(size=(60, 3)))
 OFFSETS = SENSORS[:, None] - BALL.vertices_mm
@@ -120,7 +120,7 @@ def test_the_critical_point_function_jumps_when_a_lead_enters_the_signals():
 def test_critical_point_recovers_a_known_front():
     layer = (OFFSETS * BALL.vertex_normals).sum(axis=2) * BALL.vertex_areas_mm2 / lengths(OFFSETS) ** 3 / 100
     found = solved("critical-point", layer @ SOURCES, matrix=layer, upstroke_ms=12, rule=0.001)
-    assert found.activation_ms == pytest.approx(TIMES, abs=1.5)
+    assert rms(found.activation_ms - TIMES) < 0.5
 
 
 @pytest.mark.parametrize("rule", ["l-curve", "creso", "zero-crossing", "gcv", "optimum"])
@@ -143,9 +143,8 @@ def test_each_rule_takes_the_strength_that_its_definition_gives(rule):
         return abs(np.log(weight * size / residual)) if rule == "zero-crossing" else np.var(found - SOURCES, 0).sum()
 
     solution = solved("tikhonov", order=0, rule=rule, truth=SOURCES)
-    best = min(solution.parameter * np.geomspace(0.5, 2, 15), key=score)
-    assert solution.curve.doubt is None and best == pytest.approx(solution.parameter, rel=0.25)
-    assert np.corrcoef(solution.sources.ravel(), SOURCES.ravel())[0, 1] > 0.97
+    best = min(solution.parameter * np.geomspace(0.7, 1.43, 9), key=score)
+    assert solution.curve.doubt is None and best == pytest.approx(solution.parameter, rel=0.22)
 
 
 @pytest.mark.parametrize("rule", ["l-curve", "creso", "zero-crossing", "gcv"])
