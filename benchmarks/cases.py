@@ -12,9 +12,10 @@ from isochrone.core.anatomy import Wall
 from isochrone.core.arrays import Array, farthest_points, lengths
 from isochrone.core.proximity import contains, project
 from isochrone.core.remeshing import with_vertex_count
+from isochrone.core.walls import wall_depths, walls_of
 from isochrone.ingest import single_beat
 from isochrone.modelling.action_potentials import transmembrane_mv
-from isochrone.modelling.myocardium import build_myocardium, wall_depths, walls_of
+from isochrone.modelling.myocardium import build_myocardium
 from isochrone.modelling.propagation import fibred_paths
 from isochrone.modelling.volume_model import VolumeModel
 from isochrone.pipeline.phantom import phantom_anatomy, phantom_electrodes

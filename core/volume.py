@@ -56,17 +56,42 @@ class Volume:
         indices = np.moveaxis(self.indices(points_mm), -1, 0)
         return ndimage.map_coordinates(self.values, indices, output=np.float32, order=order, mode="nearest")
 
+    def mask_on(self, grid: "Volume") -> Array:
+        """This mask on another grid."""
+        to_source, shape = np.linalg.inv(self.affine) @ grid.affine, grid.values.shape
+        values = self.values.astype(np.float32)
+        return ndimage.affine_transform(values, to_source, output_shape=shape, order=1, mode="grid-constant") > 0.5
+
+    def cropped(self) -> "Volume":
+        """To the box around what is not zero, with a margin of one voxel."""
+        box = ndimage.find_objects((self.values != 0).astype(np.int8))[0]
+        affine = self.affine.copy()
+        affine[:3, 3] = self.positions_mm(np.array([side.start - 1 for side in box]))
+        return Volume(np.pad(self.values[box], 1), affine)
+
     def aligned(self, spacing_mm: float, outside: float) -> "Volume":
         """The image on cubic voxels along the coordinate axes."""
         corners = np.indices((2, 2, 2)).reshape(3, -1).T * (np.array(self.values.shape) - 1)
         grid = Volume.covering(self.positions_mm(corners), spacing_mm)
-        values = self.values.astype(np.float32)
-        # Without the box filter, the noise of fine voxels would survive in the coarse ones.
-        ndimage.uniform_filter(values, 2 * (spacing_mm / self.spacing_mm / 2).round().astype(int) | 1, output=values)
-        to_source = np.linalg.inv(self.affine) @ grid.affine
+        # Without the means over blocks, the noise of fine voxels would survive in the coarse ones.
+        source = self._block_means(
+            np.clip((spacing_mm / self.spacing_mm + 0.3).astype(int), 1, np.array(self.values.shape) // 2)
+        )
+        values, to_source = source.values, np.linalg.inv(source.affine) @ grid.affine
         shape = grid.values.shape
         return grid.with_values(
             ndimage.affine_transform(values, to_source, output_shape=shape, order=1, mode="nearest")
             if np.count_nonzero(np.abs(to_source[:3, :3]) > 1e-4) == 3
             else ndimage.affine_transform(values, to_source, output_shape=shape, order=1, cval=outside)
         )
+
+    def _block_means(self, sizes: Array) -> "Volume":
+        counts = np.array(self.values.shape) // sizes
+        total = np.zeros_like(self.values[: counts[0], : counts[1], : counts[2]], dtype=np.float32)
+        for offsets in np.ndindex(*sizes):
+            total += self.values[
+                tuple(slice(at, count * size, size) for at, count, size in zip(offsets, counts, sizes))
+            ]
+        affine = self.affine * (*sizes, 1)
+        affine[:3, 3] = self.positions_mm((sizes - 1) / 2)
+        return Volume(total / np.float32(sizes.prod()), affine)

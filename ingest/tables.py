@@ -13,7 +13,7 @@ from ..core import InputError
 from ..core.arrays import Array
 from .files import read_text, reading
 
-_SYNONYMS = {"label": "name", "electrode": "name", "channel": "name"}
+_SYNONYMS = {"label": "name", "electrode": "name", "channel": "name", "contour type": "name", "landmark": "name"}
 _UNITS = {
     "mm": {"": 1.0, "mm": 1.0, "cm": 10.0, "m": 1000.0},
     "ms": {"": 1.0, "ms": 1.0, "s": 1000.0},

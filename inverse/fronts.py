@@ -8,7 +8,8 @@ from ..core import Anatomy, Surface, Transfer
 from ..core.arrays import Array, farthest_points
 from ..core.myocardium import Myocardium
 from ..core.proximity import project
-from ..modelling.myocardium import nodes_within, on_endocardium, wall_depths, walls_of
+from ..core.walls import on_endocardium, wall_depths, walls_of
+from ..modelling.myocardium import nodes_within
 from ..modelling.propagation import Paths, fibred_paths, paths_within
 
 SITES = 1100

@@ -6,7 +6,7 @@ from ..core import Anatomy, Surface
 from ..core.arrays import Array, lengths, unit
 from ..core.axes import to_lps
 from ..core.myocardium import Myocardium
-from .myocardium import on_endocardium
+from ..core.walls import on_endocardium
 from .propagation import fibred_paths, paths_within
 
 SOURCES = ("dipole", "point", "double-point", "eikonal")

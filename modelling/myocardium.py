@@ -1,14 +1,13 @@
 """Fills the ventricular wall with tetrahedra, and lays fibres in it by rule."""
 
 import numpy as np
-from scipy.spatial import Delaunay, KDTree
+from scipy.spatial import Delaunay
 
 from ..core import Anatomy, Surface, Volume
-from ..core.anatomy import Wall
 from ..core.arrays import Array, perpendicular_part, unit
 from ..core.myocardium import Myocardium
 from ..core.proximity import contains, project, voxelise
-from ..core.remeshing import subdivided
+from ..core.walls import wall_depths
 
 
 def nodes_within(heart: Surface, spacing_mm: float) -> Array:
@@ -35,27 +34,6 @@ def build_myocardium(anatomy: Anatomy, heart: Surface, helix_deg: tuple[float, f
     return Myocardium(nodes, tetrahedra[inside], fibres_at(anatomy, centres[inside], helix_deg))
 
 
-def wall_depths(anatomy: Anatomy, points_mm: Array) -> tuple[Array, Array]:
-    """0 at the endocardium and 1 at the epicardium, and the direction in which that rises.
-
-    The septum counts as wall of the left ventricle, so its right face has depth 1."""
-    assert anatomy.chambers
-    surface, walls = anatomy.heart, anatomy.chambers.walls
-    while np.median(surface.edge_lengths_mm) > 2.5:
-        surface, walls = subdivided(surface), np.append(walls, walls[surface.edges].max(axis=1))
-    distances, normals = [], []
-    for wall in (Wall.LV_ENDOCARDIUM, Wall.RV_ENDOCARDIUM, Wall.EPICARDIUM):
-        distance, nearest = KDTree(surface.vertices_mm[walls == wall]).query(points_mm)
-        distances.append(distance)
-        normals.append(surface.vertex_normals[walls == wall][nearest])
-    (left, right, epicardial), everyone = distances, np.arange(len(points_mm))
-    inner = np.where(left < np.maximum(right, epicardial), 0, 1)
-    outer = np.where((inner == 0) & (right < epicardial), 1, 2)
-    distances, normals = np.array(distances), np.array(normals)
-    depths = distances[inner, everyone] / (distances[inner, everyone] + distances[outer, everyone] + 1e-9)
-    return depths, unit(normals[outer, everyone] - normals[inner, everyone])
-
-
 def fibres_at(anatomy: Anatomy, points_mm: Array, helix_deg: tuple[float, float]) -> Array:
     """The helix angle runs linearly from its endocardial to its epicardial value; positive is a right-handed helix."""
     assert anatomy.chambers
@@ -66,13 +44,3 @@ def fibres_at(anatomy: Anatomy, points_mm: Array, helix_deg: tuple[float, float]
     upward = unit(perpendicular_part(basal, outward))
     angles = np.radians(helix_deg[0] + depths * (helix_deg[1] - helix_deg[0]))[:, None]
     return np.cos(angles) * handedness * np.cross(upward, outward) + np.sin(angles) * upward
-
-
-def walls_of(anatomy: Anatomy, points_mm: Array) -> Array:
-    assert anatomy.chambers
-    weights = project(anatomy.heart, points_mm).interpolation
-    return np.argmax(weights @ np.eye(len(Wall))[anatomy.chambers.walls], axis=1)
-
-
-def on_endocardium(anatomy: Anatomy, points_mm: Array) -> Array:
-    return np.isin(walls_of(anatomy, points_mm), (Wall.LV_ENDOCARDIUM, Wall.RV_ENDOCARDIUM))

@@ -84,6 +84,7 @@ def _gathered(steps: Steps, with_model: bool, with_beats: bool) -> SubjectResult
         tuple(beats),
         excluded,
         tuple(findings),
+        built.slices,
     )
 
 

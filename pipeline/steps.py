@@ -4,27 +4,21 @@ from dataclasses import asdict, dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
 
-from ..core import Anatomy, Electrodes, Finding, GivenTransfer, InputError, Reconstruction, Transfer, Volume
+from ..core import Electrodes, Finding, GivenTransfer, InputError, Reconstruction, Transfer
 from ..core.electrodes import rows_of
 from ..core.findings import blaming, listed
 from ..core.leads import CHEST, LIMBS, TWELVE_LEADS, at_standard_electrodes
-from ..ingest import BeatGroups, find_beats, read_electrodes, read_image, read_recording, read_surface, single_beat
+from ..ingest import BeatGroups, find_beats, read_electrodes, read_recording, single_beat
 from ..ingest.matrices import read_transfer
 from ..ingest.recordings import files_of_recording
 from ..inverse.reconstruct import check_channels, reconstruct
 from ..modelling import build_transfer
-from ..segmentation import assemble_anatomy, register_electrodes, segment_ct
+from ..segmentation import BuiltAnatomy, register_electrodes
+from ..segmentation.markers import on_markers
 from ..segmentation.standard_leads import with_standard_electrodes
+from .anatomy_inputs import anatomy_files, anatomy_settings, read_anatomy
 from .cache import Step
-from .subject import AnatomySettings, ElectrodeSettings, MethodSettings, RecordingSettings, Subject, TransferSettings
-
-
-@dataclass(frozen=True, eq=False)
-class BuiltAnatomy:
-    anatomy: Anatomy
-    image: Volume | None
-    labels: Volume | None
-    findings: tuple[Finding, ...]
+from .subject import ElectrodeSettings, MethodSettings, RecordingSettings, Subject, TransferSettings
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,10 +35,8 @@ class Steps:
 
     @cached_property
     def anatomy(self) -> Step[BuiltAnatomy]:
-        given = self.subject.anatomy
-        paths = {name: path for name, path in given if isinstance(path, Path)}
-        files, settings = [*paths.values(), *given.lungs, *given.regions.values()], [*paths, *given.regions, given.axes]
-        return Step(self._cache, "Anatomy", partial(_build_anatomy, given), files=files, settings=settings)
+        files, settings = anatomy_files(self.subject), anatomy_settings(self.subject)
+        return Step(self._cache, "Anatomy", partial(read_anatomy, self.subject), files=files, settings=settings)
 
     @cached_property
     def electrodes(self) -> Step[PlacedElectrodes]:
@@ -113,7 +105,8 @@ class Steps:
     @property
     def has_electrodes(self) -> bool:
         """Whether there are positions to place on a torso."""
-        return bool(self.subject.electrodes and (self.subject.anatomy.torso or self.subject.anatomy.ct))
+        given = self.subject.anatomy
+        return bool(self.subject.electrodes and (given.torso or given.ct or given.thorax or not self.subject.transfer))
 
     @property
     def _electrode_table(self) -> Path | None:
@@ -124,41 +117,6 @@ class Steps:
         if self.subject.electrodes is None:
             raise InputError("subject.toml", "a torso model needs electrodes.", "Add [electrodes] with a `file`.")
         return self.subject.electrodes
-
-
-def _build_anatomy(given: AnatomySettings) -> BuiltAnatomy:
-    paths = {"torso": given.torso, "ventricles": given.ventricles, "epicardium": given.epicardium}
-    paths |= {f"lung_{number}": path for number, path in enumerate(given.lungs, 1)} | given.regions
-    sources = {name: str(path) for name, path in paths.items() if path}
-    parts, provenance, scan, findings = {}, {}, None, []
-    for name, path in sources.items():
-        parts[name], repairs = read_surface(path)
-        findings += repairs
-    lungs = [part for name, part in parts.items() if name.startswith("lung_")]
-    if given.ct:
-        image = read_image(given.ct)
-        with blaming(given.ct):
-            scan = segment_ct(image, parts.get("ventricles") or parts.get("epicardium"))
-        if not given.torso:
-            parts["torso"], provenance["torso"] = scan.torso, "fitted"
-            findings += scan.torso_findings
-        if not (given.ventricles or given.epicardium):
-            parts["ventricles"], provenance["ventricles"] = scan.ventricles, "generic"
-            findings += scan.heart_findings
-        if not lungs:
-            lungs, provenance = scan.lungs, provenance | {"lung_1": "fitted", "lung_2": "fitted"}
-        sources |= {name: f"the {name} of {given.ct}" for name in provenance}
-    anatomy, remarks = assemble_anatomy(
-        parts.get("torso"),
-        ventricles=parts.get("ventricles"),
-        epicardium=parts.get("epicardium"),
-        lungs=lungs,
-        regions={name: parts[name] for name in given.regions},
-        axes=given.axes,
-        provenance=provenance,
-        sources=sources,
-    )
-    return BuiltAnatomy(anatomy, scan and scan.image, scan and scan.labels, (*findings, *remarks))
 
 
 def _read_transfer(given: TransferSettings, table: Path | None, built: Step[BuiltAnatomy]) -> Transfer | GivenTransfer:
@@ -179,6 +137,9 @@ def _place_electrodes(given: ElectrodeSettings, built: Step[BuiltAnatomy]) -> Pl
         except InputError as error:
             source = given.fiducials if error.source == "fiducials" and given.fiducials else given.file
             raise InputError(source, error.cause, error.remedy) from None
+        if built.value.markers_mm is not None:
+            electrodes, remarks = on_markers(electrodes, built.value.markers_mm, anatomy.skin)
+            findings += remarks
     placed = with_standard_electrodes(anatomy, electrodes, LIMBS + CHEST if given.layout else ())
     if by_rule := placed.names[len(electrodes.names) if electrodes else 0 :]:
         message = f"These electrodes were placed by rule, not measured: {listed(by_rule, 9)}."

@@ -13,6 +13,7 @@ from ..core.metrics import relative_rms, similarity
 from ..core.proximity import contains, project
 from ..core.remeshing import with_vertex_count
 from ..core.signals import average_referenced
+from ..core.walls import on_endocardium
 from ..inverse.classical import Classical
 from ..inverse.methods import CLASSICAL
 from ..inverse.reconstruct import prepared
@@ -20,7 +21,6 @@ from ..inverse.verdict import judged
 from ..modelling import build_transfer, known_sources
 from ..modelling.action_potentials import upstrokes
 from ..modelling.boundary_model import BoundaryModel
-from ..modelling.myocardium import on_endocardium
 from .study_experiments import DENSE_ELECTRODES, REALISTIC_HEART, Condition, Model, Placement
 
 TIME_MS = np.arange(known_sources.WINDOW_MS + 1.0)

@@ -8,6 +8,7 @@ from pydantic import Field, field_validator, model_validator
 
 from ..core import Conductivities, InputError, InverseOptions, ModelOptions
 from ..core.axes import to_lps
+from ..core.scans import MASK_PARTS
 from ..inverse.methods import completed
 from .settings import InputPath, Section, load_settings, section_of
 
@@ -19,6 +20,16 @@ _VOLUME_SETTINGS = {"cell_mm", "muscle_anisotropy", "extracellular_along", "extr
 
 class AnatomySettings(Section):
     ct: InputPath | None = None
+    mri: InputPath | None = None
+    thorax: InputPath | None = None
+    series: str | None = None
+    labels: InputPath | None = None
+    label_values: dict[str, tuple[int | str, ...]] = Field(default_factory=dict)
+    contours: InputPath | None = None
+    landmarks: InputPath | None = None
+    skin: InputPath | None = None
+    species: Literal["human", "pig"] = "human"
+    layers: bool = False
     torso: InputPath | None = None
     ventricles: InputPath | None = None
     epicardium: InputPath | None = None
@@ -32,13 +43,30 @@ class AnatomySettings(Section):
         to_lps(axes)
         return axes
 
+    @field_validator("label_values", mode="before")
+    @classmethod
+    def _known_parts(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        for part in given.keys() - set(MASK_PARTS):
+            raise ValueError(f"`{part}` is not one of {', '.join(MASK_PARTS)}")
+        return {part: entry if isinstance(entry, list) else [entry] for part, entry in given.items()}
+
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        if not (self.ct or self.ventricles or self.epicardium):
-            raise ValueError("give a `ct`, or a `torso` with `ventricles` or `epicardium`")
+        scanned, meshed = self.ct or self.thorax, self.ventricles or self.epicardium
+        idle = {
+            "`thorax` beside a `ct`": self.thorax and self.ct,
+            "`series` without a scan": self.series and not (scanned or self.mri),
+            "`label_values` without `labels`": self.label_values and not self.labels,
+            "`skin` beside a torso or a scan of the chest": self.skin and (self.torso or self.thorax),
+            "`mri` beside a mesh of the heart": meshed and self.mri,
+        }
+        for setting in filter(idle.get, idle):
+            raise ValueError(f"{setting} has no effect")
         if taken := [name for name in self.regions if name.startswith(_OWN_NAMES)]:
             raise ValueError(f"the region `{taken[0]}` needs another name")
-        if self.ct and self.axes != "LPS":
+        if (scanned or self.mri or self.labels) and self.axes != "LPS":
             raise ValueError("a scan is always read in LPS, so `axes` must be left out and meshes must be in LPS")
         return self
 
@@ -122,7 +150,7 @@ class InverseSettings(MethodSettings):
 class Subject(Section):
     format: Literal[1] = 1
     id: Name
-    anatomy: AnatomySettings
+    anatomy: AnatomySettings = AnatomySettings()
     electrodes: ElectrodeSettings | None = None
     recording: tuple[RecordingSettings, ...] = ()
     model: ModelSettings = ModelSettings()
@@ -136,11 +164,11 @@ class Subject(Section):
             raise ValueError(f"two recordings are named {max(names, key=names.count)!r}")
         if self.transfer:
             self._check_transfer(self.transfer)
-        elif not (self.anatomy.ct or self.anatomy.torso):
-            raise ValueError("give a `ct` or a `torso` in [anatomy], or a [transfer] matrix in its place")
         elif names and not self.electrodes:
             raise ValueError("recordings need an [electrodes] section")
-        if "muscle_anisotropy" in self.model.model_fields_set and "muscle" not in self.anatomy.regions:
+        if "muscle_anisotropy" in self.model.model_fields_set and not (
+            self.anatomy.layers or "muscle" in self.anatomy.regions
+        ):
             raise ValueError("`muscle_anisotropy` needs the layer's inner face as `anatomy.regions.muscle`")
         return self
 

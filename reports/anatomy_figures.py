@@ -1,16 +1,21 @@
 """Pictures that show whether segmentation and registration worked."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from scipy import ndimage
 
 from ..core import Anatomy, Electrodes, Volume
 from ..core.anatomy import Label
 from ..core.proximity import voxelise
+from ..core.scans import Slice
 from .document import page_wide_figure
 from .views import standard_views
 
 SOFT_TISSUE_WINDOW_HU = (-250, 350)
+MOST_SLICES = 20
 
 
 def segmentation_figure(image: Volume, labels: Volume, anatomy: Anatomy) -> Figure:
@@ -21,6 +26,7 @@ def segmentation_figure(image: Volume, labels: Volume, anatomy: Anatomy) -> Figu
         ("Heart", "tab:red"): labels.values >= Label.OTHER_HEART,
         ("Ventricles", "gold"): voxelise(anatomy.heart, labels.axes_mm),
     }
+    window = SOFT_TISSUE_WINDOW_HU if image.values.min() < -500 else (0, np.quantile(image.values, 0.99))
     body = np.argwhere(labels.values > 0)
     low, high = np.maximum(body.min(axis=0) - 3, 0), body.max(axis=0) + 4
     cuts = [("Axial", 2, -20), ("Axial", 2, 0), ("Axial", 2, 20), ("Coronal", 1, -15), ("Coronal", 1, 15)]
@@ -32,7 +38,7 @@ def segmentation_figure(image: Volume, labels: Volume, anatomy: Anatomy) -> Figu
         index = int(np.argmin(np.abs(image.axes_mm[axis] - anatomy.heart.centre_mm[axis] - offset_mm)))
         cut = tuple(index if other == axis else slice(low[other], high[other]) for other in range(3))
         origin = "upper" if axis == 2 else "lower"
-        panel.imshow(image.values[cut].T, cmap="gray", clim=SOFT_TISSUE_WINDOW_HU, origin=origin)
+        panel.imshow(image.values[cut].T, cmap="gray", clim=window, origin=origin)
         for (_, colour), mask in outlines.items():
             if mask[cut].any():
                 panel.contour(mask[cut].T, [0.5], colors=colour, linewidths=0.7)
@@ -40,6 +46,23 @@ def segmentation_figure(image: Volume, labels: Volume, anatomy: Anatomy) -> Figu
         panel.set_axis_off()
     handles = [Line2D([], [], color=colour, label=name) for name, colour in outlines]
     figure.legend(handles=handles, loc="lower center", ncols=4, frameon=False, fontsize=8)
+    return figure
+
+
+def slices_figure(slices: Sequence[Slice], anatomy: Anatomy) -> Figure:
+    """The ventricles' muscle where it crosses each slice."""
+    slices, steps = slices[:: len(slices) // MOST_SLICES + 1], np.arange(-85, 85, 1.25)
+    rows, offsets = -(-len(slices) // 5), np.stack(np.meshgrid(steps, steps), axis=-1)
+    grid = Volume.covering(anatomy.heart.vertices_mm, 1.0, margin_mm=3)
+    muscle = grid.with_values(ndimage.uniform_filter(voxelise(anatomy.heart, grid.axes_mm).astype(np.float32), 2))
+    figure = page_wide_figure(1.44 * rows)
+    for place, one in enumerate(slices):
+        panel = figure.add_axes((place % 5 / 5, 1 - (place // 5 + 1) / rows, 0.198, 0.99 / rows))
+        points_mm = one.foot_mm(anatomy.heart.centre_mm) + offsets @ one.directions
+        panel.imshow(picture := one.sample(points_mm), cmap="gray", vmax=np.quantile(picture, 0.98))
+        if (section := muscle.sample(points_mm + 0.5)).max() > 0.5:
+            panel.contour(section, [0.5], colors="gold", linewidths=0.6)
+        panel.set_axis_off()
     return figure
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from ..core import PoseCorrection, Reconstruction
 from ..core.findings import place
 from ..core.metrics import similarity
-from .anatomy_figures import segmentation_figure, torso_figure
+from .anatomy_figures import segmentation_figure, slices_figure, torso_figure
 from .document import Block, Document, Findings, Paragraph, Picture, Section, Table
 from .map_figures import activation_figure, further_maps_figure, side_by_side_figure
 from .results import BeatResult, SubjectResult
@@ -143,7 +143,10 @@ def _anatomy_section(result: SubjectResult) -> Section:
     anatomy, blocks = result.anatomy, []
     if result.image and result.labels:
         figure = segmentation_figure(result.image, result.labels, anatomy)
-        blocks.append(Picture.of(figure, "The segmentation over the CT."))
+        blocks.append(Picture.of(figure, "The segmentation over the scan of the chest."))
+    if result.slices:
+        caption = "The fitted muscle over the slices, from base to apex, and then over any long-axis views."
+        blocks.append(Picture.of(slices_figure(result.slices, anatomy), caption))
     if anatomy.torso:
         blocks.append(Picture.of(torso_figure(anatomy, result.electrodes), "Torso, heart (red) and electrodes (blue)."))
     rows = [

@@ -9,8 +9,11 @@ from typing import Any
 import numpy as np
 
 from ..core import Anatomy, Electrodes, GivenTransfer, Reconstruction, Recording, Surface, Transfer, Volume
+from ..core.anatomy import Chambers
 from ..core.arrays import Array, lengths
 from ..core.proximity import project
+from ..core.segments import heart_coordinates
+from ..core.walls import wall_depths
 from .results import BeatResult, SubjectResult
 
 FORMAT = 1
@@ -23,8 +26,25 @@ def write_anatomy(folder: Path, anatomy: Anatomy, electrodes: Electrodes | None,
         write_ply(folder / f"{name}.ply", surface)
     if electrodes:
         write_electrodes(folder / "electrodes.csv", electrodes)
+    if anatomy.chambers:
+        _write_coordinates(folder / "coordinates.csv", anatomy, anatomy.chambers)
     if labels:
         _write_nifti(folder / "labels.nii.gz", labels)
+
+
+def _write_coordinates(path: Path, anatomy: Anatomy, chambers: Chambers) -> None:
+    points_mm = anatomy.heart.vertices_mm
+    places = heart_coordinates(chambers, points_mm)
+    columns = dict(zip(("x_mm", "y_mm", "z_mm"), points_mm.T)) | {
+        "apex_to_base": places.height,
+        "around_deg": places.around_deg,
+        "through_wall": wall_depths(anatomy, points_mm)[0],
+        "right_ventricle": places.is_right,
+        "segment": places.segment,
+        "surface": chambers.walls,
+    }
+    formats = ["%.3f"] * 6 + ["%d"] * 3
+    np.savetxt(path, np.column_stack(list(columns.values())), formats, ",", header=",".join(columns), comments="")
 
 
 def write_ply(path: Path, surface: Surface) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 from ..core import Anatomy, Beat, Electrodes, Finding, Reconstruction, Volume
 from ..core.arrays import lengths
 from ..core.metrics import similarity
+from ..core.scans import Slice
 
 _SEVERITY_ORDER = ("serious", "warning", "note")
 
@@ -57,6 +58,7 @@ class SubjectResult:
     beats: tuple[BeatResult, ...] = ()
     excluded_channels: dict[str, list[str]] = field(default_factory=dict)
     findings: tuple[Finding, ...] = ()
+    slices: tuple[Slice, ...] = ()
 
     @property
     def ranked_findings(self) -> list[Finding]:

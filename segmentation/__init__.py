@@ -1,7 +1,7 @@
-"""Images and meshes to a subject's anatomy, with the electrodes on its skin."""
+"""Images, outlines and meshes to a subject's anatomy, with the electrodes on its skin."""
 
 from .assembly import assemble_anatomy
-from .ct import CtSegmentation, segment_ct
+from .building import BuiltAnatomy, Evidence, build_anatomy
 from .registration import register_electrodes
 
-__all__ = ["CtSegmentation", "assemble_anatomy", "register_electrodes", "segment_ct"]
+__all__ = ["BuiltAnatomy", "Evidence", "assemble_anatomy", "build_anatomy", "register_electrodes"]

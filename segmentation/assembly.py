@@ -7,10 +7,10 @@ import numpy as np
 
 from ..core import Anatomy, Finding, InputError, Surface
 from ..core.anatomy import LAYERS
-from ..core.proximity import contains
+from ..core.proximity import contains, signed_distances
 from ..core.shapes import convex_envelope
 from .chambers import find_chambers
-from .clearance import MAX_REPAIR_MM, check_simple, check_within, cleared
+from .clearance import GAP_MM, MAX_REPAIR_MM, check_simple, check_within, cleared
 
 ENVELOPE_VERTICES = 800
 ENVELOPE_MARGIN_MM = 2.0
@@ -49,6 +49,8 @@ def assemble_anatomy(
     findings, chambers = [], None
     if ventricles and epicardium:
         check_within(ventricles, source["ventricles"], epicardium, source["epicardium"], MAX_REPAIR_MM)
+        if origins["epicardium"] == "derived":
+            epicardium = _around(epicardium, ventricles)
     elif ventricles:
         # The envelope's margin may reach through a thin chest wall.
         epicardium = envelope_of(ventricles)
@@ -60,10 +62,13 @@ def assemble_anatomy(
         origins |= {"lv_cavity": "derived", "rv_cavity": "derived"}
     elif ventricles:
         message = "The ventricles' mesh does not have two cavities, so it is treated as one solid heart."
-        findings.append(Finding("no-cavities", message, "If it is an envelope, give it as `epicardium`."))
+        severity = "warning" if origins["ventricles"] == "given" else "serious"
+        findings.append(Finding("no-cavities", message, "If it is an envelope, give it as `epicardium`.", severity))
     if origins.get("ventricles") == "generic":
-        message = "The ventricles are a generic shape fitted into the heart's outline, not the subject's own walls."
-        findings.append(Finding("generic-ventricles", message, "Check them on the scan, or give them as a mesh."))
+        message = "The ventricles are a generic shape, not the subject's own walls."
+        findings.append(
+            Finding("generic-ventricles", message, "Check their place, or give cine MRI, labels or a mesh.")
+        )
 
     settled = ({"torso": torso} if torso else {}) | {"epicardium": epicardium}
     for name in sorted(others, key=lambda name: -others[name].volume_mm3):
@@ -83,6 +88,14 @@ def assemble_anatomy(
         check_within(epicardium, source["epicardium"], others[name], source[name])
     lungs = tuple(others.pop(f"lung_{number}") for number in range(1, len(lungs) + 1))
     return Anatomy(torso, epicardium, ventricles, lungs, others, chambers, axes, origins), findings
+
+
+def _around(envelope: Surface, ventricles: Surface) -> Surface:
+    """Meshing can leave a vertex of a close envelope in the muscle, where it would read the wrong potential."""
+    for _ in range(4):
+        near = signed_distances(ventricles, envelope.vertices_mm) < GAP_MM
+        envelope = envelope.with_vertices(envelope.vertices_mm + GAP_MM * near[:, None] * envelope.vertex_normals)
+    return envelope
 
 
 def _check_span(surface: Surface, source: str, limits_mm: tuple[int, int]) -> None:

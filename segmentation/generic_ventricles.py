@@ -74,13 +74,13 @@ def _ellipsoid_depth(points: Array, centre: Array, semi_axes: Array) -> Array:
     return (1 - level) * (level + 1e-9) / (lengths((points - centre) / semi_axes**2) + 1e-9 / semi_axes.min())
 
 
-def _smooth_max(a: Array, b: Array, rounding_mm: float) -> Array:
+def smooth_max(a: Array, b: Array, rounding_mm: float) -> Array:
     return np.logaddexp(a / rounding_mm, b / rounding_mm) * rounding_mm
 
 
 def _outer_depth(points: Array) -> Array:
     left, right = (_ellipsoid_depth(points, *shell) for shell in _OUTER_SHELLS)
-    return _smooth_max(left, right, 1.5)
+    return smooth_max(left, right, 1.5)
 
 
 def _depths(points: Array) -> tuple[Array, Array, Array]:
@@ -88,6 +88,6 @@ def _depths(points: Array) -> tuple[Array, Array, Array]:
     below_base = points[..., 2] + OUTFLOW_RISE * np.exp(-(from_outflow**2) / 2)
     left = _ellipsoid_depth(points, LV_CENTRE, LV_SEMI_AXES - (LV_WALL, LV_WALL, APEX_WALL))
     beside_septum = -_ellipsoid_depth(points, LV_CENTRE, LV_SEMI_AXES)
-    right = -_smooth_max(RV_WALL - _ellipsoid_depth(points, RV_CENTRE, RV_SEMI_AXES), -beside_septum, 2.0)
+    right = -smooth_max(RV_WALL - _ellipsoid_depth(points, RV_CENTRE, RV_SEMI_AXES), -beside_septum, 2.0)
     wall = np.minimum(_outer_depth(points), -np.maximum(left, right))
-    return -_smooth_max(-wall, -below_base, 1.0), np.minimum(left, below_base), np.minimum(right, below_base)
+    return -smooth_max(-wall, -below_base, 1.0), np.minimum(left, below_base), np.minimum(right, below_base)

@@ -5,7 +5,7 @@ from scipy import ndimage, sparse
 from skimage import measure
 
 from ..core import Surface, Volume
-from ..core.arrays import Array
+from ..core.arrays import Array, lengths
 from ..core.remeshing import Sizing, coarsen
 from ..core.surface import half_edges, outward_surface
 
@@ -41,3 +41,20 @@ def mask_surface(mask: Volume, smoothing_mm: float, edge_mm: Sizing) -> Surface:
     stride = max(1, int(smoothing_mm / mask.spacing_mm[0]))
     coarse = Volume(smooth[::stride, ::stride, ::stride] - 0.5, mask.affine * (stride, stride, stride, 1))
     return level_surface(coarse, edge_mm)
+
+
+def skin_sizing(heart_mm: Array) -> Sizing:
+    """Fine near the heart, where the potentials are steep."""
+    return lambda points_mm: np.clip(0.13 * lengths(points_mm - heart_mm), 11, 28)
+
+
+def border_points_mm(mask: Volume, beside: Array | None = None) -> Array:
+    """The middles of the faces between the mask and the voxels of `beside`, or any outside it."""
+    inside, points = mask.values.astype(bool), []
+    beside = ~inside if beside is None else beside & ~inside
+    for axis in range(3):
+        low, high = (
+            tuple(part if axis == one else slice(None) for one in range(3)) for part in (slice(-1), slice(1, None))
+        )
+        points.append(np.argwhere((inside[low] & beside[high]) | (beside[low] & inside[high])) + np.eye(3)[axis] / 2)
+    return mask.positions_mm(np.vstack(points))

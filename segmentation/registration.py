@@ -20,8 +20,7 @@ def register_electrodes(
     Without fiducials they must be in the torso's coordinates already."""
     points, findings = electrodes.positions_mm, []
     if fiducials:
-        rows = _fiducial_rows(electrodes, fiducials)
-        points = _on_fiducials(points, rows, fiducials.positions_mm)
+        rows, points = _fiducial_rows(electrodes, fiducials), on_fiducials(electrodes, fiducials)
         misfit_mm = rms(lengths(points[rows] - fiducials.positions_mm))
         if misfit_mm > REFUSED_MM:
             remedy = "Check their names, that both tables are in millimetres, and that neither is mirrored."
@@ -55,7 +54,8 @@ def _fiducial_rows(electrodes: Electrodes, fiducials: Electrodes) -> list[int]:
     return [electrodes.names.index(name) for name in fiducials.names]
 
 
-def _on_fiducials(points_mm: Array, rows: list[int], targets_mm: Array) -> Array:
+def on_fiducials(electrodes: Electrodes, fiducials: Electrodes) -> Array:
+    points_mm, rows, targets_mm = electrodes.positions_mm, _fiducial_rows(electrodes, fiducials), fiducials.positions_mm
     centred = points_mm - points_mm[rows].mean(axis=0)
     left, _, right = np.linalg.svd(centred[rows].T @ (targets_mm - targets_mm.mean(axis=0)))
     return centred @ (left * (1, 1, np.linalg.det(left @ right))) @ right + targets_mm.mean(axis=0)

@@ -1,8 +1,8 @@
-"""Body and lungs of a chest CT on cubic LPS voxels."""
+"""Body and lungs of a chest scan on cubic LPS voxels."""
 
 import numpy as np
 from scipy import ndimage
-from skimage import segmentation
+from skimage import filters, segmentation
 
 from ..core import Finding, InputError, Volume
 from ..core.arrays import Array
@@ -10,9 +10,11 @@ from .masks import largest_part, largest_parts, volume_ml
 
 AIR_BELOW_HU = -400
 MIN_LUNG_ML = 200
+ARM_RADIUS_MM, ARM_REACH_MM = 60.0, 25.0
+MRI_AIR_SHARE = 0.3
 # Current spreads this far along the trunk; an insulating cut any nearer would distort it.
 TRUNK_BELOW_HEART_MM, TRUNK_ABOVE_HEART_MM = 230, 170
-CHEST_CT = "Give a CT of the chest in Hounsfield units, or give the torso and the heart as meshes."
+CHEST_CT = "Give a CT of the chest in Hounsfield units, or give the missing part as labels or as a mesh."
 
 
 def find_body(ct: Volume) -> Array:
@@ -23,7 +25,37 @@ def find_body(ct: Volume) -> Array:
     body = largest_part(ndimage.binary_opening(filled, across, iterations=round(7 / ct.spacing_mm[0])))
     if body.all() or volume_ml(body, ct) < 2000:
         raise InputError("CT", "no body outline was found.", CHEST_CT)
-    return body
+    return _without_arms(body, float(ct.spacing_mm[0]))
+
+
+def _without_arms(body: Array, voxel_mm: float) -> Array:
+    """Drops what lies beside the trunk and is too slender to be a part of it."""
+    trunk = body.copy()
+    for height in np.flatnonzero(body.any(axis=(0, 1))):
+        depths_mm = ndimage.distance_transform_edt(body[..., height], voxel_mm)
+        radius_mm = min(ARM_RADIUS_MM, 0.7 * depths_mm.max())
+        core = largest_part(depths_mm > radius_mm)
+        beyond = body[..., height] & (ndimage.distance_transform_edt(~core, voxel_mm) > radius_mm + 2 * voxel_mm)
+        first, last = (
+            np.flatnonzero(core.any(axis=1))[[0, -1]] + np.array([-1, 1]) * (radius_mm + ARM_REACH_MM) / voxel_mm
+        )
+        pieces = ndimage.label(beyond)[0]
+        for label, box in enumerate(ndimage.find_objects(pieces), 1):
+            if box[0].start < first or box[0].stop > last:
+                trunk[..., height] &= pieces != label
+    return largest_part(trunk)
+
+
+def like_ct(scan: Volume) -> Volume:
+    """An MRI of the chest, with air and lung at -1000 and all else at 0. The coil's falling sensitivity is evened out."""
+    values = ndimage.gaussian_filter(scan.values.clip(0), 0.8)
+    tissue, blur = values > filters.threshold_otsu(np.sqrt(values)) ** 2, 35 / scan.spacing_mm
+    usual = ndimage.gaussian_filter(values * tissue, blur) / (
+        ndimage.gaussian_filter(tissue.astype(np.float32), blur) + 1e-6
+    )
+    return scan.with_values(
+        np.where(values > MRI_AIR_SHARE * np.maximum(usual, 0.5 * np.median(values[tissue])), 0.0, -1000.0)
+    )
 
 
 def find_lungs(ct: Volume, body: Array) -> tuple[Array, Array]:

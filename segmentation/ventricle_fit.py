@@ -1,0 +1,151 @@
+"""Both ventricles from points on their walls, wherever those come from."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core import Finding, InputError, Surface, Volume
+from ..core.arrays import Array, lengths, perpendicular_part, unit
+from ..core.shapes import even_directions
+from . import generic_ventricles as generic
+from .generic_ventricles import USUAL_FRAME, smooth_max
+from .masks import level_surface
+from .shells import Shell
+
+MIN_POINTS = 12
+THINNEST_WALL_MM, RV_WALL_MM = 4.5, 4.0
+ENVELOPE_MARGIN_MM, ENVELOPE_EDGE_MM = 1.2, 7.5
+VOXEL_MM = 1.5
+PLAUSIBLE_ML = {"left": (40, 600), "right": (25, 500)}
+PLAUSIBLE_WALL_MM = (4.5, 22)
+POOR_FIT_MM = 3.5
+CORRECT_IT = "Check the overlay. Correct it with landmarks (apex, mitral, tricuspid), contours or labels."
+
+
+@dataclass(frozen=True, eq=False)
+class FittedVentricles:
+    """The right cavity is what its shell holds outside the left epicardium. `frame` is as for the generic model."""
+
+    lv_inner: Shell
+    lv_outer: Shell
+    rv_inner: Shell
+    base_mm: Array
+    frame: Array
+    outflow_rise_mm: float = generic.OUTFLOW_RISE
+    misfit_mm: float = 0.0
+    has_right: bool = True
+
+    def below_base_mm(self, points_mm: Array) -> Array:
+        local = (points_mm - self.base_mm) @ self.frame
+        from_outflow = lengths(local[..., :2] - generic.OUTFLOW_CENTRE) / generic.OUTFLOW_WIDTH
+        return local[..., 2] + self.outflow_rise_mm * np.exp(-(from_outflow**2) / 2)
+
+    def depths_mm(self, points_mm: Array) -> tuple[Array, Array, Array]:
+        """Roughly how deep points lie in the muscle, the left cavity and the right cavity; negative outside."""
+        return _tissues(*self._parts(points_mm))
+
+    def _parts(self, points_mm: Array) -> tuple[Array, Array, Array, Array]:
+        left, in_right = self.lv_inner.depths_mm(points_mm), self.rv_inner.depths_mm(points_mm)
+        outer = np.maximum(self.lv_outer.depths_mm(points_mm), left + THINNEST_WALL_MM)
+        # The right shell lies on the left ventricle's one side only, whatever shape it has on the other.
+        in_right = -smooth_max(-in_right, -((points_mm - self.lv_inner.centre_mm) @ self.frame[:, 0]) - 8, 3.0)
+        right = -smooth_max(-in_right, outer, 1.0)
+        return left, right, smooth_max(outer, in_right + RV_WALL_MM, 0.7), self.below_base_mm(points_mm)
+
+    def _grid(self, voxel_mm: float) -> Volume:
+        reach = np.vstack([shell.points_mm(even_directions(300)) for shell in (self.lv_outer, self.rv_inner)])
+        return Volume.covering(reach[self.below_base_mm(reach) > -15], voxel_mm, margin_mm=12)
+
+    def surfaces(self, edge_mm: float = 5.0) -> tuple[Surface, Surface]:
+        """The muscle, and an envelope that follows it closely."""
+        grid = self._grid(VOXEL_MM)
+        *_, whole, below = parts = self._parts(grid.all_positions_mm())
+        muscle = level_surface(grid.with_values(_tissues(*parts)[0]), edge_mm)
+        filled = grid.with_values(-smooth_max(-whole, -below - 1, 1.0) + ENVELOPE_MARGIN_MM)
+        return muscle, level_surface(filled, ENVELOPE_EDGE_MM)
+
+    def findings(self) -> list[Finding]:
+        """On what is not plausible."""
+        depths = self.depths_mm(self._grid(3.0).all_positions_mm())[1:]
+        faults = [
+            f"the {side} cavity holds {ml:.0f} ml"
+            for (side, (low, high)), depth in zip(PLAUSIBLE_ML.items(), depths)
+            if not low < (ml := np.count_nonzero(depth > 0) * 0.027) < high
+        ]
+        inner_mm = self.lv_inner.points_mm(even_directions(300))
+        wall_mm = np.median(self.lv_outer.depths_mm(inner_mm[self.below_base_mm(inner_mm) > 0]))
+        faults += [f"the left wall is {wall_mm:.0f} mm thick"] * (
+            not PLAUSIBLE_WALL_MM[0] < wall_mm < PLAUSIBLE_WALL_MM[1]
+        )
+        faults += [f"the surfaces miss their points by {self.misfit_mm:.1f} mm"] * (self.misfit_mm > POOR_FIT_MM)
+        message = f"The fitted ventricles are not plausible for an adult: {'; '.join(faults)}."
+        findings = [Finding("ventricles-implausible", message, CORRECT_IT, "serious")] * bool(faults)
+        message = "The right ventricle was not seen, so it is a generic shape beside the left one."
+        return findings + [Finding("generic-right-ventricle", message, CORRECT_IT)] * (not self.has_right)
+
+
+def _tissues(left: Array, right: Array, whole: Array, below: Array) -> tuple[Array, Array, Array]:
+    wall = np.minimum(whole, -np.maximum(left, right))
+    return -smooth_max(-wall, -below, 1.0), np.minimum(left, below), np.minimum(right, below)
+
+
+def frame_along(to_apex: Array, to_right: Array | None = None) -> Array:
+    to_apex = unit(to_apex)
+    to_right = unit(perpendicular_part(USUAL_FRAME[:, 0] if to_right is None else to_right, to_apex))
+    return np.column_stack([to_right, np.cross(to_apex, to_right), to_apex])
+
+
+def fit_to_points(points_mm: Mapping[str, Array], to_apex: Array | None = None) -> FittedVentricles:
+    """Points by their contour part or landmark, in LPS. `to_apex` is a first guess of the long axis."""
+    none = np.zeros((0, 3))
+    inner, outer, right, either = (
+        points_mm.get(part, none) for part in ("lv_endocardium", "lv_epicardium", "rv_endocardium", "epicardium")
+    )
+    marks = {name: points_mm[name].mean(axis=0) for name in ("apex", "mitral", "tricuspid") if name in points_mm}
+    if len(inner) < MIN_POINTS or np.linalg.svd(inner - inner.mean(axis=0), compute_uv=False)[2] < 3 * np.sqrt(
+        len(inner)
+    ):
+        raise InputError(
+            "contours",
+            "the left endocardium has too few points, or they lie in one plane.",
+            "Give it in three or more slices.",
+        )
+    middle_mm = inner.mean(axis=0)
+    if "apex" in marks or (to_apex is None and "mitral" in marks):
+        to_apex = marks.get("apex", middle_mm) - marks.get("mitral", middle_mm)
+    beside = right.mean(axis=0) if len(right) >= MIN_POINTS else marks.get("tricuspid")
+    frame = frame_along(
+        USUAL_FRAME[:, 2] if to_apex is None else to_apex, None if beside is None else beside - middle_mm
+    )
+    walls = np.array([generic.LV_WALL, generic.LV_WALL, generic.APEX_WALL])
+    lv_inner = Shell(middle_mm - 15 * frame[:, 2], frame * (generic.LV_SEMI_AXES - walls))
+    lv_inner = lv_inner.placed_on(inner, 15, 25 if to_apex is None else 8, 0.2)
+    frame = frame_along(lv_inner.matrix[:, 2] if to_apex is None else to_apex, frame[:, 0])
+    size = float(np.clip(np.cbrt(np.linalg.det(lv_inner.matrix) / np.prod(generic.LV_SEMI_AXES - walls)), 0.6, 1.15))
+    lv_inner = lv_inner.bulged_to(inner)
+
+    # Epicardium far from the left cavity is the right ventricle's, and right endocardium near it is the septum's.
+    on_left, on_septum = lv_inner.depths_mm(either) > -14, lv_inner.depths_mm(right) > -14
+    outer = np.vstack([outer, either[on_left], *([right[on_septum]] if len(outer) < MIN_POINTS else [])])
+    lv_outer = lv_inner.swollen(0.9 * walls)
+    if "apex" in marks:
+        outer = np.vstack([outer, np.tile(marks["apex"], (len(outer) // 50 + 1, 1))])
+    if len(outer) >= MIN_POINTS:
+        lv_outer = lv_inner.swollen(np.median(-lv_inner.depths_mm(outer)) * walls / walls[0]).bulged_to(outer)
+    free_wall = either[~on_left]
+    right = np.vstack([right[lv_outer.depths_mm(right) < -3], free_wall - RV_WALL_MM * unit(free_wall - middle_mm)])
+    base_mm = marks.get("mitral")
+    if base_mm is None:
+        base_mm = lv_inner.centre_mm + frame[:, 2] * (np.quantile((inner - lv_inner.centre_mm) @ frame[:, 2], 0.01) - 3)
+    rv_inner = Shell(
+        lv_inner.centre_mm + size * frame @ (generic.RV_CENTRE - generic.LV_CENTRE),
+        size * frame * (generic.RV_SEMI_AXES - generic.RV_WALL),
+    )
+    rise_mm, misfits = generic.OUTFLOW_RISE, [lv_inner.depths_mm(inner), lv_outer.depths_mm(outer)]
+    if len(right) >= MIN_POINTS:
+        rv_inner = rv_inner.placed_on(right, 7, 8, 0.1, 3).bulged_to(right, 0.5, 9)
+        rise_mm = float(np.clip(np.quantile((base_mm - right) @ frame[:, 2], 0.99), rise_mm, 30))
+        misfits.append(rv_inner.depths_mm(right))
+    misfit_mm = float(np.mean(np.abs(np.concatenate(misfits))))
+    return FittedVentricles(lv_inner, lv_outer, rv_inner, base_mm, frame, rise_mm, misfit_mm, len(right) >= MIN_POINTS)
