@@ -35,3 +35,8 @@ def farthest_points(points: Array, count: int) -> Array:
         gaps = np.minimum(gaps, lengths(points - points[chosen[-1]]))
         chosen.append(int(np.argmax(gaps)))
     return np.array(chosen)
+
+
+def index_grid(*shape: int) -> Array:
+    """Each element's own indices, along a new last axis."""
+    return np.moveaxis(np.indices(shape), 0, -1)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage
 
-from .arrays import Array, lengths
+from .arrays import Array, index_grid, lengths
 from .findings import InputError
 
 
@@ -46,7 +46,7 @@ class Volume:
         return indices @ self.affine[:3, :3].T + self.affine[:3, 3]
 
     def all_positions_mm(self) -> Array:
-        return self.positions_mm(np.moveaxis(np.indices(self.values.shape), 0, -1))
+        return self.positions_mm(index_grid(*self.values.shape))
 
     def indices(self, points_mm: Array) -> Array:
         return (points_mm - self.affine[:3, 3]) @ np.linalg.inv(self.affine[:3, :3]).T

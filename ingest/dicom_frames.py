@@ -12,7 +12,7 @@ from typing import IO, Any
 import numpy as np
 import pydicom
 from pydicom import uid
-from pydicom.pixels import pixel_array
+from pydicom.pixels.utils import pixel_array
 
 from ..core import InputError
 from ..core.arrays import Array

@@ -108,8 +108,8 @@ def _chosen(path: Path, frames: list[Frame]) -> tuple[list[Frame], list[Finding]
     ]
     stack, count = stacks[best := ranked.index(min(ranked))]
     message = (
-        f"Of {rivals} series, `{stack[0].series or stack[0].series_uid}` is used: {count} slices over {spans[best]:.0f} mm. "
-        "Axial series come first, then the longest, then those with thin slices."
+        f"Of {rivals} series, `{stack[0].series or stack[0].series_uid}` is used: {count} slices over "
+        f"{spans[best]:.0f} mm. Axial series come first, then the longest, then those with thin slices."
     )
     return stack, [Finding("series-chosen", message, "Set `anatomy.series` to use another.", "note")] * (rivals > 1)
 

@@ -50,7 +50,8 @@ def read_labels(path: str | Path, meanings: Meanings | None = None) -> tuple[dic
     absent = [str(entry) for entries in meanings.values() for entry in entries if str(entry) not in used]
     if absent or not found:
         cause = f"there is no label {listed(absent)}." if absent else "no label is a part of the body, lungs or heart."
-        remedy = f"It has: {listed(names, 20) or 'none'}. Name them in `anatomy.label_values`, as any of {', '.join(MASK_PARTS)}."
+        remedy = f"It has: {listed(names, 20) or 'none'}. In `anatomy.label_values`, give any of "
+        remedy += f"{', '.join(MASK_PARTS)}."
         raise InputError(path, cause, remedy)
     message = f"Taken from {path.name}: {listed(found)}."
     others = [name for name in names if name not in used]

@@ -44,7 +44,7 @@ assert tuple(_MASKS) == MASK_PARTS and set(CONTOUR_PARTS) <= _POINTS.keys()
 
 def _words(name: str) -> frozenset[str]:
     found = re.findall(r"[a-z]+\d*|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
-    words = {part for word in found for part in _SYNONYMS.get(word, word).split()} - _FILLERS
+    words = {part for word in found for part in (_SYNONYMS.get(word) or word).split()} - _FILLERS
     if "lung" in words:
         words -= _LOBES
     return frozenset(words - {"heart"} if words & {"ventricle", "atrium", "myocardium"} else words)

@@ -16,7 +16,7 @@ MODES = 48
 # The signal space ends where the singular values sink to twice those of the noise, or to this share of the first.
 RANK_SHARE = 0.01
 # Strengths weigh the Laplacian's integral, in units of the QRS and the heart's area, against the relative misfit.
-STRENGTHS = np.logspace(-1.5, -3.5, 9)
+STRENGTHS = np.logspace(-1.75, -3.5, 8)
 FIRST_STRENGTH = 0.006
 STEPS_PER_STRENGTH = 40
 PRECONDITIONER_SHIFT = 10.0

@@ -37,9 +37,9 @@ CLASSICAL = {
     "tsvd": Method(filtering(truncation), "epicardial", _LINEAR | {"order": 0}, _COUNTED_RULES),
     "greensite": Method(prepare_greensite, "epicardial", _BASIC | {"order": 2, "inner": "tikhonov"}),
     "gmres": Method(filtering(krylov), "epicardial", _LINEAR, _CURVE_RULES),
-    "tmv": Method(filtering(damping), "transmembrane", _LINEAR | {"order": 2, "domain": "surface"}),
+    "tmv": Method(filtering(damping), "transmembrane", _LINEAR | {"order": 1, "domain": "surface"}),
     "monotone": Method(
-        prepare_monotone, "transmembrane", _BASIC | {"order": 2, "domain": "surface", "jump_mv": JUMP_MV}, qrs_only=True
+        prepare_monotone, "transmembrane", _BASIC | {"order": 1, "domain": "surface", "jump_mv": JUMP_MV}, qrs_only=True
     ),
     "map": Method(prepare_map, "transmembrane", _PRIOR, qrs_only=True),
     "map-spatiotemporal": Method(prepare_spatiotemporal_map, "transmembrane", _PRIOR, qrs_only=True),

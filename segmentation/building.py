@@ -1,4 +1,4 @@
-"""A whole anatomy from whatever a subject has. What is given wins over what is fitted, and that over what is generic."""
+"""A whole anatomy from whatever a subject has. Given parts win over fitted ones, and those over generic ones."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager

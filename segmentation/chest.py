@@ -9,7 +9,7 @@ from ..core import Finding, InputError, Surface, Volume
 from ..core.arrays import Array
 from ..core.proximity import voxelise
 from ..core.scans import Outlines
-from .heart_outline import find_heart
+from .heart_outline import find_heart, with_its_fat
 from .masks import largest_parts, mask_surface, volume_ml
 from .thorax import CHEST_CT, find_body, find_lungs, like_ct
 
@@ -62,7 +62,7 @@ def segment_chest(image: Volume, is_ct: bool, outlines: Outlines) -> Chest:
     assert left is not None and right is not None
     if (heart := given["heart"]) is None:
         outline = find_heart(ct, left | right)
-        heart = voxelise(outline, image.axes_mm) & body & ~(left | right)
+        heart = with_its_fat(ct, voxelise(outline, image.axes_mm)) & body & ~(left | right)
     else:
         outline = outline_of(image.with_values(heart))
         left, right = left & ~heart, right & ~heart

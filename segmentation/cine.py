@@ -8,7 +8,7 @@ from scipy import ndimage
 from skimage import measure
 
 from ..core import Finding, InputError
-from ..core.arrays import Array, lengths, perpendicular_part, unit
+from ..core.arrays import Array, index_grid, lengths, perpendicular_part, unit
 from ..core.scans import Outlines, Slice
 from .generic_ventricles import USUAL_FRAME
 from .rings import (
@@ -27,10 +27,12 @@ from .ventricle_fit import CORRECT_IT, FittedVentricles, fit_to_points
 
 MIN_SLICES = 4
 PIXEL_MM, PIXELS = 2.0, 144
+CANDIDATES = 16
 PARALLEL = 0.995
 # A ring belongs to the ventricle while this share of it is wall; a failed search has under the second share.
 WALLED_SHARE, FOUND_SHARE = 0.6, 0.75
-LONGEST_MM, SHORTEST_MM = 115, 40
+MOST_DIVIDED = 0.4
+LONGEST_MM, USUAL_LENGTH_MM, SHORTEST_MM = 115, 68, 40
 # Phases this near the R wave, as a share of the cycle, may be end-diastole.
 NEAR_R_WAVE = 0.12
 # Breath-holds differ by a few millimetres; a smaller offset is the ventricle's own shape.
@@ -44,7 +46,6 @@ class CineSegmentation:
     ventricles: FittedVentricles
     slices: tuple[Slice, ...]  # at end-diastole, each shifted as it was used
     findings: tuple[Finding, ...]
-    contrast: float  # of blood over muscle
 
 
 def segment_cine(
@@ -58,15 +59,15 @@ def segment_cine(
     start, others = stack.index(first.image), [_at_phase(one, first.image, phase) for one in slices if one not in stack]
     stack = [_at_phase(one, first.image, phase) for one in stack]
     middle = trace_ring(stack[start], first.centre_mm, first.radius_mm, 8)
-    apical = _followed(middle, stack[start + 1 :], towards_apex=True)
-    basal = _followed(middle, stack[:start][::-1], towards_apex=False)
-    basal = [ring for ring in basal if lengths(ring.centre_mm - [middle, *apical][-1].centre_mm) < LONGEST_MM]
+    apical = _followed(middle, stack[start + 1 :])
+    basal = _followed(middle, stack[:start][::-1], [middle, *apical][-1].centre_mm)
     rings = [*basal[::-1], middle, *apical]
     rings, findings = _aligned(rings) if breath_holds else (rings, [])
     if (
         len(rings) < 3
         or lengths(rings[0].centre_mm - rings[-1].centre_mm) < SHORTEST_MM / 2
         or middle.walled.mean() < FOUND_SHARE
+        or np.median([ring.divided for ring in rings]) > MOST_DIVIDED
     ):
         raise InputError("MRI", "the left ventricle was not found in the slices.", GIVE_SEED)
     step_mm = float(np.median(lengths(np.diff([ring.centre_mm for ring in rings], axis=0))))
@@ -84,9 +85,7 @@ def segment_cine(
     findings += _coverage_findings(
         rings, len(basal) == start and not views, start + len(apical) + 1 == len(stack), bool(views)
     )
-    return CineSegmentation(
-        ventricles, (*(ring.image for ring in rings), *views), tuple(findings), middle.blood - middle.muscle
-    )
+    return CineSegmentation(ventricles, (*(ring.image for ring in rings), *views), tuple(findings))
 
 
 def _short_axis_stack(slices: Sequence[Slice]) -> tuple[list[Slice], Array]:
@@ -104,7 +103,7 @@ def _first_ring(stack: list[Slice], seed_mm: Array | None) -> Ring:
     """The left ventricle is the bright disc that beats, and that goes on through the neighbouring slices."""
     middle = stack[len(stack) // 2]
     centre_mm = middle.affine[:3] @ (*np.array(middle.values.shape[1:]) / 2, 0, 1) if seed_mm is None else seed_mm
-    offsets = PIXEL_MM * (np.stack(np.indices((PIXELS, PIXELS)), axis=-1) - PIXELS / 2) @ middle.directions
+    offsets = PIXEL_MM * (index_grid(PIXELS, PIXELS) - PIXELS / 2) @ middle.directions
     likeness, motion = [], np.zeros((PIXELS, PIXELS))
     for one in stack:
         pictures = np.array([one.sample(one.foot_mm(centre_mm) + offsets, phase) for phase in range(len(one.values))])
@@ -119,9 +118,14 @@ def _first_ring(stack: list[Slice], seed_mm: Array | None) -> Ring:
     scores *= ndimage.gaussian_filter(motion, 20 / PIXEL_MM) ** 2 + 1e-9
     if seed_mm is not None:
         scores *= (lengths(offsets) < 20) * (np.abs(heights) <= np.abs(heights).min() + 15)[:, None, None]
-    index, *pixel = np.unravel_index(scores.argmax(), scores.shape)
-    radius_mm = RING_RADII_MM[likeness[index][:, *pixel].argmax()]
-    return trace_ring(stack[index], centre_mm + offsets[*pixel], radius_mm, 8, _near_r_wave(stack[index])[0])
+    # A circle around both ventricles scores well too, so several are traced and judged.
+    peaks = np.argwhere(scores == ndimage.maximum_filter(scores, (1, 7, 7)))
+    trials = []
+    for index, *pixel in peaks[np.argsort(-scores[*peaks.T], kind="stable")[:CANDIDATES]]:
+        radius_mm, image = float(RING_RADII_MM[likeness[index][:, *pixel].argmax()]), stack[index]
+        ring = trace_ring(image, centre_mm + offsets[*pixel], radius_mm, 8, _near_r_wave(image)[0])
+        trials.append((scores[index, *pixel] * ring.roundness * (ring.walled.mean() * (1 - ring.divided)) ** 2, ring))
+    return max(trials, key=lambda trial: trial[0])[1]
 
 
 def _near_r_wave(image: Slice) -> Array:
@@ -147,8 +151,9 @@ def _at_phase(image: Slice, model: Slice, phase: int) -> Slice:
     return Slice(image.values[own : own + 1], image.affine, image.phases[own : own + 1])
 
 
-def _followed(ring: Ring, images: Sequence[Slice], towards_apex: bool) -> list[Ring]:
-    rings, change_mm = [], 0.0
+def _followed(ring: Ring, images: Sequence[Slice], apex_mm: Array | None = None) -> list[Ring]:
+    """Towards the apex, or, once that is known, towards the base."""
+    rings, change_mm, towards_apex = [], 0.0, apex_mm is None
     for image in images:
         step_mm = abs(float(image.height_mm(ring.centre_mm)))
         expected_mm = max(ring.radius_mm + (min(1.2 * change_mm, -0.1 * step_mm) if towards_apex else 0), 5)
@@ -159,7 +164,11 @@ def _followed(ring: Ring, images: Sequence[Slice], towards_apex: bool) -> list[R
             break
         # Past the base, the ring falls on the aorta or the atrium.
         narrowing = found.radius_mm / ring.radius_mm
-        past_base = narrowing < 0.86 or (narrowing < 1 and found.divided > max(0.2, ring.divided))
+        length_mm = 0 if apex_mm is None else abs(float(image.height_mm(apex_mm)))
+        basal = length_mm > USUAL_LENGTH_MM and (
+            narrowing < 0.86 or found.divided > max(0.15, ring.divided) or found.roundness < 0.62
+        )
+        past_base = basal or narrowing < 0.75 or length_mm > LONGEST_MM
         if found.radius_mm > ring.radius_mm + 4 if towards_apex else past_base:
             break
         change_mm, ring = found.radius_mm - ring.radius_mm, found
@@ -175,6 +184,7 @@ def _aligned(rings: list[Ring]) -> tuple[list[Ring], list[Finding]]:
         return rings, []
     centres_mm = np.array([ring.points_mm(ring.outer_mm).mean(axis=0) for ring in rings])
     powers, weights = np.vander(rings[0].image.height_mm(centres_mm) / 50, 3), np.ones((len(rings), 1))
+    shifts_mm = np.zeros_like(centres_mm)
     for _ in range(10):
         shifts_mm = powers @ np.linalg.lstsq(weights * powers, weights * centres_mm)[0] - centres_mm
         weights = 1 / np.hypot(1, lengths(shifts_mm)[:, None])
@@ -184,7 +194,8 @@ def _aligned(rings: list[Ring]) -> tuple[list[Ring], list[Finding]]:
         replace(ring, image=ring.image.shifted(shift), centre_mm=ring.centre_mm + shift)
         for ring, shift in zip(rings, shifts_mm)
     ]
-    message = f"{np.count_nonzero(lengths(shifts_mm))} slices were shifted by up to {lengths(shifts_mm).max():.0f} mm, to line up with the rest."
+    sizes_mm = lengths(shifts_mm)
+    message = f"{np.count_nonzero(sizes_mm)} slices were shifted by up to {sizes_mm.max():.0f} mm, into line."
     return moved, [Finding("breath-hold-shift", message, "The overlay shows them shifted.", "note")] * bool(
         shifts_mm.any()
     )
@@ -261,7 +272,7 @@ def _atrial_length_mm(views: list[Slice], ventricles: FittedVentricles) -> float
 
 def _cross_section(view: Slice, shell: Shell) -> tuple[Array, Array]:
     """Points around it in order, and their outward normals in the plane."""
-    offsets = 2.0 * (np.stack(np.indices((121, 121)), axis=-1) - 60)
+    offsets = 2.0 * (index_grid(121, 121) - 60)
     centre_mm = view.foot_mm(shell.centre_mm)
     loop = max(
         measure.find_contours(shell.depths_mm(centre_mm + offsets @ view.directions), 0),

@@ -27,7 +27,7 @@ class GenericBody:
     lung_mm: Array  # the left lung's centre and its semi-axes; the right one mirrors it
     diaphragm_mm: float
     layers_mm: dict[str, float]  # the depth of each layer's inner face
-    landmarks: dict[str, tuple[float, float]]  # degrees from the front towards the left, and height
+    landmarks: dict[str, tuple[int, float]]  # degrees from the front towards the left, and height
 
     def _section(self, heights_mm: Array) -> Array:
         heights = self.sections_mm[:, 0]
@@ -78,9 +78,7 @@ class GenericBody:
         return ray[np.argmax(self.skin_depths_mm(ray) < 0)]
 
 
-def _landmarks(
-    notch: float, xiphoid: float, navel: float, c7: float, shoulder: float
-) -> dict[str, tuple[float, float]]:
+def _landmarks(notch: float, xiphoid: float, navel: float, c7: float, shoulder: float) -> dict[str, tuple[int, float]]:
     """The sides and the middle of the back are level with the xiphoid."""
     front = {"sternal_notch": (0, notch), "xiphoid": (0, xiphoid), "navel": (0, navel)}
     sides = {

@@ -8,6 +8,7 @@ from scipy import ndimage
 
 from ..core import Finding, InputError, Surface, Volume
 from ..core.arrays import Array, lengths, unit
+from ..core.proximity import signed_distances
 from ..core.scans import Outlines, Slice
 from .chest import CHECK_IT, Chest, outline_of
 from .cine import CineSegmentation, segment_cine
@@ -21,6 +22,7 @@ LENGTH_MM = LV_CENTRE[2] + LV_SEMI_AXES[2]
 PLAUSIBLE_LENGTH_MM = (45, 150)
 # Two scans further apart than this do not share their coordinates.
 SAME_FRAME_MM = 40.0
+WITHIN_OUTLINE = 0.95
 MOST_IN_LUNG = 0.15
 UNENHANCED_BLOOD_HU = 45
 LABEL_VOXEL_MM, MOST_POINTS = 1.5, 2500
@@ -45,7 +47,7 @@ class Heart:
 
 
 def find_ventricles(outlines: Outlines, cine: Sequence[Slice], ct: Volume | None, chest: Chest | None) -> Heart | None:
-    """Outlines come first, then cine MRI, then contrast, then a generic shape in the heart's outline or on landmarks."""
+    """From outlines, cine MRI or contrast, in that order; or a generic shape in the heart's outline or on landmarks."""
     outlines = replace(outlines, points_mm=_points_of_labels(outlines) | outlines.points_mm)
     if "lv_endocardium" in outlines.points_mm:
         heart = Heart.of(fit_to_points(outlines.points_mm))
@@ -69,10 +71,10 @@ def _without_contours(outlines: Outlines, ct: Volume | None, chest: Chest | None
         if generic:
             centre_mm, to_apex = generic.base_mm + generic.matrix @ (0, 0, LENGTH_MM / 2.5), unit(generic.matrix[:, 2])
             outlines = replace(outlines, points_mm={"lv_seed": centre_mm[None]} | outlines.points_mm)
-        if (found := segment_contrast(ct, centre_mm, to_apex, outlines)) and (
-            chest is None or found.ventricles.has_right
-        ):
-            return replace(Heart.traced(found), slices=tuple(found.slices[:: len(found.slices) // 12 + 1]))
+        if found := segment_contrast(ct, centre_mm, to_apex, outlines):
+            heart = Heart.traced(found)
+            if not outline or np.mean(signed_distances(outline, heart.ventricles.vertices_mm) < 6) > WITHIN_OUTLINE:
+                return heart
     marked = {"apex", "mitral"} <= outlines.points_mm.keys()
     return generic and Heart(generic.surface(), None, "generic", [] if marked or not chest else chest.findings)
 

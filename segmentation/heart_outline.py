@@ -1,19 +1,26 @@
 """The outline of the whole heart, found between the lungs of a CT on cubic LPS voxels."""
 
+import itertools
+
 import numpy as np
 from scipy import ndimage, optimize, spatial
 from scipy.spatial.transform import Rotation
 
 from ..core import InputError, Surface, Volume
-from ..core.arrays import Array, lengths, unit
+from ..core.arrays import Array, index_grid, lengths, unit
 from ..core.shapes import sphere
-from .generic_ventricles import USUAL_FRAME
+from .generic_ventricles import USUAL_FRAME, smooth_max
 from .thorax import CHEST_CT
 
 FAT_BELOW_HU = -25
 # Half the breadth, thickness and length of a filled adult heart, of about 680 ml with its atria.
 USUAL_SEMI_AXES_MM = np.array([52.0, 47.0, 66.0])
 REACH_MM = 110
+# The diaphragm falls to the left and rises to the back.
+FLOOR_SLOPES, FLOOR_SLOPE_SD = np.array([-0.1, 0.3]), 0.15
+FLOOR_DEPTH_MM, FLOOR_DEPTH_SD_MM, FLOOR_PRIOR = 45.0, 10.0, 0.03
+FAINT_HU = 25.0
+PERICARDIAL_FAT_MM, FATTEST_SIDE = 7.5, unit(np.array([0.2, -1.0, -0.4]))
 
 
 def find_heart(ct: Volume, lungs: Array) -> Surface:
@@ -27,7 +34,40 @@ def find_heart(ct: Volume, lungs: Array) -> Surface:
         centre, to_unit_ball = _fitted_ellipsoid(centre + stops[:, None] * rays.vertices_mm, centre)
         radii = 1 / lengths(rays.vertices_mm @ to_unit_ball)
     radii = _smooth_radii(rays.vertices_mm, _stops(smooth, centre, rays.vertices_mm), radii)
-    return rays.with_vertices(centre + radii[:, None] * rays.vertices_mm)
+    normal, depth_mm = _floor(smooth, centre, centre + radii[:, None] * rays.vertices_mm)
+    to_floor = depth_mm / np.maximum(-rays.vertices_mm @ normal, 1e-3)
+    return rays.with_vertices(centre - smooth_max(-radii, -to_floor, 2.0)[:, None] * rays.vertices_mm)
+
+
+def _floor(ct: Volume, centre_mm: Array, outline_mm: Array) -> tuple[Array, float]:
+    """The diaphragm, as a plane's upward normal and its depth under the centre. Between heart and liver there is at
+    most a faint line or step, which shows only when it is summed over the plane."""
+    middle = outline_mm[outline_mm[:, 2] < centre_mm[2] - 30].mean(axis=0) - centre_mm
+    steps, heights = np.arange(-40, 41, 4.0), np.arange(-85.0, -14)
+    footprint = np.array([(x, y) for x in steps for y in steps if np.hypot(x, y) < 40]) + middle[:2]
+    columns = ct.sample(centre_mm + np.array([[(*place, z) for z in np.arange(-120.0, 20)] for place in footprint]))
+    above, below = (np.roll(ndimage.uniform_filter1d(columns, 6), shift, axis=1) for shift in (-6, 6))
+    evidence = np.tanh((above - columns).clip(0) / FAINT_HU) + 0.5 * np.tanh((below - columns).clip(0) / FAINT_HU)
+    evidence *= above > FAT_BELOW_HU
+    best = (-np.inf, np.zeros(2), 0.0)
+    for offsets in itertools.product(np.linspace(-2, 2, 9), repeat=2):
+        slopes = FLOOR_SLOPES + FLOOR_SLOPE_SD * np.array(offsets)
+        rows = (heights[:, None] + footprint @ slopes + 120).round().astype(int).clip(0, 139)
+        scores = evidence[np.arange(len(footprint)), rows].mean(axis=1)
+        scores -= FLOOR_PRIOR * (((heights + FLOOR_DEPTH_MM) / FLOOR_DEPTH_SD_MM) ** 2 + np.sum(np.square(offsets)))
+        best = max(best, (scores.max(), slopes, -heights[scores.argmax()]), key=lambda option: option[0])
+    normal = unit(np.append(-best[1], 1))
+    return normal, float(best[2] * normal[2])
+
+
+def with_its_fat(ct: Volume, heart: Array) -> Array:
+    """The pericardium holds fat too, most of it over the right ventricle and the apex."""
+    box = tuple(slice(max(side.start - 6, 0), side.stop + 6) for side in ndimage.find_objects(heart.astype(np.int8))[0])
+    outward = unit(index_grid(*heart[box].shape) - np.argwhere(heart[box]).mean(axis=0))
+    depths_mm = PERICARDIAL_FAT_MM * np.clip(0.2 + outward @ FATTEST_SIDE, 0, 1)
+    whole = heart.copy()
+    whole[box] |= (ndimage.distance_transform_edt(~heart[box], ct.spacing_mm) <= depths_mm) & (ct.values[box] < 0)
+    return whole
 
 
 def _between_the_lungs(ct: Volume, lungs: Array) -> Array:

@@ -130,8 +130,8 @@ _ROUNDS = 5
 
 
 def fit_closed_surface(points_mm: Array, refinements: int = 2) -> HermiteField:
-    """A smooth surface through a cloud that goes all around it. Data are projected and fitted in turn, starting from the
-    cloud's own ellipsoid with its poles on the long axis."""
+    """A smooth surface through a cloud that goes all around it. Data are projected and fitted in turn, starting from
+    the cloud's own ellipsoid with its poles on the long axis."""
     centre_mm = (points_mm.min(axis=0) + points_mm.max(axis=0)) / 2
     axes = np.linalg.eigh(np.cov(points_mm.T))[1]
     axes[:, 0] *= np.linalg.det(axes)

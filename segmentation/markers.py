@@ -54,7 +54,7 @@ def on_markers(layout: Electrodes, markers_mm: Array, skin: Surface) -> tuple[El
     places_mm[rows] = markers_mm[columns]
     places_mm = project(skin, places_mm).points_mm
     moved_mm = float(np.median(lengths(places_mm - start_mm)))
-    message = f"{len(rows)} of {len(places_mm)} electrodes were found in the CT, {moved_mm:.0f} mm from where the table had them."
+    message = f"{len(rows)} of {len(places_mm)} electrodes were found in the CT, {moved_mm:.0f} mm from their places."
     # Moved by half their spacing, they could as well have slipped on to their neighbours' markers.
     severity = "warning" if moved_mm > MATCH_SHARE * spacing_mm else "note"
     return Electrodes(layout.names, places_mm), [

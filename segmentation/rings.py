@@ -37,6 +37,10 @@ class Ring:
     def radius_mm(self) -> float:
         return float(self.inner_mm.mean())
 
+    @property
+    def roundness(self) -> float:
+        return float(self.inner_mm.min() / self.inner_mm.max())
+
     def points_mm(self, radii_mm: Array) -> Array:
         return self.centre_mm + radii_mm[:, None] * _CIRCLE @ self.image.directions
 
@@ -75,8 +79,8 @@ def band_means(profiles: Array, first: int, last: int) -> Array:
 
 
 def wall_scores(bright: Array, as_blood: float = 1.0) -> Array:
-    """How well each step of each ray parts blood from a wall. Brightness runs from 0 in muscle to 1 in blood, and counts
-    as blood from `as_blood`."""
+    """How well each step of each ray parts blood from a wall. Brightness runs from 0 in muscle to 1 in blood, and
+    counts as blood from `as_blood`."""
     blood = np.clip(bright / as_blood, 0, 1)
     return band_means(blood, -3, -1) - 0.8 * band_means(blood, 0, 2) - 0.7 * band_means(blood, 3, 6)
 
@@ -84,21 +88,12 @@ def wall_scores(bright: Array, as_blood: float = 1.0) -> Array:
 def trace_ring(image: Slice, centre_mm: Array, radius_mm: float, slack_mm: float, phase: int = 0) -> Ring:
     """The left ventricle near a first guess. Papillary muscles and trabeculae count as cavity."""
     centre_mm, expected = image.foot_mm(centre_mm), np.full(RAYS, radius_mm)
-    for turn in range(3):
-        values = image.sample(centre_mm + REACH_MM[:, None] * (_CIRCLE @ image.directions)[:, None], phase)
-        blood = float(np.quantile(values[0.8 * expected[:, None] > REACH_MM], 0.6))
-        around = np.where(np.abs(REACH_MM - expected[:, None] - 3) < 8, band_means(values, -2, 2), np.inf)
-        muscle = min(float(np.quantile(around.min(axis=1), 0.65)), 0.7 * blood)
-        bright = np.clip((values - muscle) / (blood - muscle + 1e-6), -0.3, 1)
-        scores = wall_scores(bright)
-        # Beyond a wall lies the next bright thing, with an edge of its own.
-        scores -= 0.04 * np.cumsum((bright < 0.25) & (0.7 * expected[:, None] < REACH_MM), axis=1)
-        scores -= 0.1 * ((REACH_MM - expected[:, None]) / slack_mm) ** 2 + 9 * (REACH_MM < 3)
-        inner = _harmonics(_convex(REACH_MM[best_path(scores, 0.02)]), 4)
-        if turn < 2:
-            shift = 2 * (inner[:, None] * _CIRCLE).mean(axis=0)
-            centre_mm = centre_mm + shift @ image.directions
-            expected = (np.maximum(inner - _CIRCLE @ shift, 3) + radius_mm) / 2
+    for _ in range(2):
+        inner = _first_edge(image, centre_mm, expected, slack_mm, phase)[0]
+        shift = 2 * (inner[:, None] * _CIRCLE).mean(axis=0)
+        centre_mm = centre_mm + shift @ image.directions
+        expected = (np.maximum(inner - _CIRCLE @ shift, 3) + radius_mm) / 2
+    inner, bright, blood, muscle = _first_edge(image, centre_mm, expected, slack_mm, phase)
 
     def outwards(starts_mm: Array) -> Array:
         return np.array([np.interp(start + np.arange(28.0), REACH_MM, row) for start, row in zip(starts_mm, bright)])
@@ -125,6 +120,22 @@ def trace_ring(image: Slice, centre_mm: Array, radius_mm: float, slack_mm: float
         walled,
         divided,
     )
+
+
+def _first_edge(
+    image: Slice, centre_mm: Array, expected_mm: Array, slack_mm: float, phase: int
+) -> tuple[Array, Array, float, float]:
+    """The radii at which the blood's brightness halves; the rays' brightness; and the levels of blood and muscle."""
+    values = image.sample(centre_mm + REACH_MM[:, None] * (_CIRCLE @ image.directions)[:, None], phase)
+    further_mm = REACH_MM - expected_mm[:, None]
+    blood = float(np.quantile(values[further_mm < -0.2 * expected_mm[:, None]], 0.6))
+    around = np.where(np.abs(further_mm - 3) < 8, band_means(values, -2, 2), np.inf)
+    muscle = min(float(np.quantile(around.min(axis=1), 0.65)), 0.7 * blood)
+    bright = np.clip((values - muscle) / (blood - muscle + 1e-6), -0.3, 1)
+    scores = wall_scores(bright) - 0.1 * (further_mm / slack_mm) ** 2 - 9 * (REACH_MM < 3)
+    # Beyond a wall lies the next bright thing, with an edge of its own.
+    scores -= 0.04 * np.cumsum((bright < 0.25) & (further_mm > -0.3 * expected_mm[:, None]), axis=1)
+    return _harmonics(_convex(REACH_MM[best_path(scores, 0.02)]), 4), bright, blood, muscle
 
 
 def _wall_thickness(beyond: Array, black: float) -> Array:

@@ -47,7 +47,7 @@ def _without_arms(body: Array, voxel_mm: float) -> Array:
 
 
 def like_ct(scan: Volume) -> Volume:
-    """An MRI of the chest, with air and lung at -1000 and all else at 0. The coil's falling sensitivity is evened out."""
+    """An MRI of the chest, with air and lung at -1000 and all else at 0, whatever the coil's sensitivity there."""
     values = ndimage.gaussian_filter(scan.values.clip(0), 0.8)
     tissue, blur = values > filters.threshold_otsu(np.sqrt(values)) ** 2, 35 / scan.spacing_mm
     usual = ndimage.gaussian_filter(values * tissue, blur) / (
