@@ -154,7 +154,7 @@ def method_difference(anatomy: Anatomy, electrodes: Electrodes, options: ModelOp
 def kit_torso(data: Path, every: int = 1) -> tuple[Anatomy, Electrodes]:
     folder = data / "subjects/sim-exact"
     torso, ventricles = (read_surface(folder / f"{name}.ply")[0] for name in ("torso", "ventricles"))
-    electrodes = read_electrodes(folder / "electrodes.csv")
+    electrodes = read_electrodes(folder / "electrodes.csv")[0]
     some = Electrodes(electrodes.names[::every], electrodes.positions_mm[::every])
     return assemble_anatomy(torso, ventricles=ventricles)[0], some
 
@@ -173,7 +173,7 @@ def ecgsim_differences(data: Path) -> dict[str, tuple[float, float, float]]:
     theirs = average_referenced(theirs.astype(float))
     onsets = np.array((folder / "user.dep").read_text().split(), dtype=float)[-theirs.shape[1] :]
     steps = transmembrane_mv(np.arange(110.0), onsets) / 100
-    electrodes = read_electrodes(data / "subjects/human-sinus/electrodes.csv").positions_mm
+    electrodes = read_electrodes(data / "subjects/human-sinus/electrodes.csv")[0].positions_mm
     lungs = [Region("lung", mesh(name), 0.2) for name in ("llung", "rlung")]
     blood = [Region("blood", mesh(name), 3.0) for name in ("lcav", "rcav")]
     differences = {}

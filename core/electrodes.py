@@ -1,5 +1,6 @@
 """Named positions on the skin."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -25,6 +26,16 @@ def check_unique(names: Sequence[str], source: str) -> None:
     repeated = [name for name, count in Counter(names).items() if count > 1]
     if repeated:
         raise InputError(source, f"some names stand more than once: {listed(repeated)}.", "Give each its own name.")
+
+
+def spelt_as(names: Sequence[str], known: Sequence[str]) -> tuple[str, ...]:
+    """Each name as `known` spells it, where it differs only in case, spaces or zero padding and fits just one."""
+
+    def key(name: str) -> str:
+        return re.sub(r"[\s_]+", "", re.sub(r"(?<!\d)0+(?=\d)", "", name.casefold()))
+
+    spellings, rivals = {key(name): name for name in known}, Counter(map(key, (*known, *names)))
+    return tuple(name if name in known or rivals[key(name)] != 2 else spellings.get(key(name), name) for name in names)
 
 
 def rows_of(channels: Sequence[str], electrodes: Sequence[str]) -> Array:

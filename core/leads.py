@@ -1,6 +1,7 @@
 """References, and the leads of the standard ECG."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -39,4 +40,4 @@ def at_standard_electrodes(recording: Recording) -> Recording:
         first, second = leads["I"], leads["II"]
         leads |= dict(zip(LIMBS, (-(first + second) / 3, (2 * first - second) / 3, (2 * second - first) / 3)))
     names = tuple(name for name in (*LIMBS, *CHEST) if name in leads)
-    return Recording(names, np.array([leads[name] for name in names]), recording.rate_hz)
+    return replace(recording, channels=names, signals_mv=np.array([leads[name] for name in names]))

@@ -65,3 +65,18 @@ def _wound_against_the_first(triangles: Array) -> Array:
 def _components(pairs: Array, count: int) -> Array:
     graph = sparse.coo_array((np.ones(len(pairs)), pairs.T), shape=(count, count))
     return sparse.csgraph.connected_components(graph, directed=False)[1]
+
+
+def with_holes_closed(vertices_mm: Array, triangles: Array, name: str) -> tuple[Array, Array, list[Finding]]:
+    """Lays a fan over each hole, about a new vertex in its middle. For those who ask: a sock is open at the base."""
+    triangles = _first_in_place(vertices_mm)[triangles]
+    halves = half_edges(triangles)
+    _, edge, counts = np.unique(np.sort(halves, axis=1), axis=0, return_inverse=True, return_counts=True)
+    rim = halves[counts[edge.ravel()] == 1]
+    if not len(rim):
+        return vertices_mm, triangles, []
+    holes, hole = np.unique(_components(rim, len(vertices_mm))[rim[:, 0]], return_inverse=True)
+    middles_mm = np.array([vertices_mm[rim[hole == index]].mean(axis=(0, 1)) for index in range(len(holes))])
+    fans = np.column_stack([rim[:, ::-1], len(vertices_mm) + hole])
+    finding = Finding("holes-closed", f"{name}: {len(holes)} holes were closed.", "Check the mesh in anatomy/.", "note")
+    return np.vstack([vertices_mm, middles_mm]), np.vstack([triangles, fans]), [finding]

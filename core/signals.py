@@ -7,7 +7,19 @@ import numpy as np
 
 from .arrays import Array
 from .electrodes import check_unique
-from .findings import InputError
+from .findings import Finding, InputError
+
+
+@dataclass(frozen=True)
+class Marks:
+    """What a file says about its signals. Times count from its start."""
+
+    bad_channels: tuple[str, ...] = ()
+    qrs_ms: tuple[float, float] | None = None
+    t_end_ms: float | None = None
+    beats_ms: tuple[float, ...] = ()
+    events: tuple[tuple[float, str], ...] = ()
+    named: bool = True  # False where the channels have only their numbers
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,6 +27,8 @@ class Recording:
     channels: tuple[str, ...]
     signals_mv: Array  # channels x samples; NaN where a sample is missing
     rate_hz: float
+    marks: Marks = Marks()
+    findings: tuple[Finding, ...] = ()
 
     def __post_init__(self) -> None:
         check_unique(self.channels, "recording")
@@ -23,6 +37,10 @@ class Recording:
             raise InputError("recording", cause, "Give at least one channel, with one row of samples for each.")
         if not 100 <= self.rate_hz <= 100_000:
             raise InputError("recording", f"the rate is {self.rate_hz:g} Hz.", "Record at 100 Hz to 100 kHz.")
+
+    @property
+    def duration_ms(self) -> float:
+        return 1000 * self.signals_mv.shape[1] / self.rate_hz
 
     def samples_in(self, duration_ms: float) -> int:
         return max(1, round(duration_ms * self.rate_hz / 1000))

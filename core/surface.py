@@ -9,7 +9,7 @@ from scipy import sparse
 from .arrays import Array, lengths, unit
 from .findings import InputError, place
 
-CLOSE_IT = "Repair the mesh in a mesh editor, so that every edge joins exactly two triangles."
+CLOSE_IT = "Repair the mesh so that every edge joins two triangles. `anatomy.close_holes = true` covers its holes."
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,8 +1,8 @@
 """Files to images, meshes, electrodes, recordings and averaged beats."""
 
-from .beats import BeatGroups, find_beats, single_beat
+from .beats import BeatChoices, BeatGroups, find_beats, single_beat
 from .cine import read_cine
-from .electrode_tables import read_electrodes
+from .electrode_files import read_electrodes
 from .images import read_image
 from .labels import read_labels
 from .meshes import read_surface
@@ -10,6 +10,7 @@ from .points import read_points
 from .recordings import read_recording
 
 __all__ = [
+    "BeatChoices",
     "BeatGroups",
     "find_beats",
     "read_cine",

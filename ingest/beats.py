@@ -1,117 +1,175 @@
 """From a recording to one averaged beat for each shape."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import stats
+from scipy import ndimage
 
 from ..core import Beat, Finding, InputError, Recording
 from ..core.arrays import Array
 from ..core.findings import listed
-from .bad_channels import dead_channels, noise_levels_mv, noisy_channels
-from .detection import T_WAVE_WITHIN_MS, detect_qrs, group_by_shape
-from .filtering import low_passed, mains_frequency, without_baseline, without_mains
+from . import bad_channels as bad
+from .averaging import AFTER_MS, averaged_beat, level, onset_offsets_ms
+from .cleaning import blanked, cleaned, named_faults
+from .detection import cardiac_components, detect_qrs, group_by_shape
+from .filtering import bridged
+from .signal_files import numbered
 from .wave_limits import qrs_limits, t_wave_limits
 
-BEFORE_MS, AFTER_MS = 180, 480
 MAX_SHAPES = 8
-MIN_DURATION_MS = 2000
+SHORTEST_RAW_MS = 2000
+NEAR_BEAT_MS = 250
+
+
+@dataclass(frozen=True)
+class BeatChoices:
+    """What a user decides; docs/subject.md explains each."""
+
+    keep: tuple[str, ...] = ()
+    mains_hz: float | None = None
+    range_ms: tuple[float, float] | None = None
+    beats: tuple[int, ...] = ()
+    at_ms: tuple[float, ...] = ()
+    qrs_ms: tuple[float, float] | None = None
+    t_end_ms: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class BeatGroups:
-    """What one recording gave. `excluded` has the reason for each channel left out."""
+    """What one recording gave. `excluded` has the reason for each channel left out.
+
+    `onsets_ms` has every shape, the commonest first; `beats` are the averages of those that `numbers` names, from 1."""
 
     beats: tuple[Beat, ...]
+    numbers: tuple[int, ...]
+    onsets_ms: tuple[tuple[float, ...], ...]
     excluded: dict[str, str]
     findings: tuple[Finding, ...]
+    is_single: bool = False
+    mains_hz: float | None = None
 
 
-def find_beats(recording: Recording) -> BeatGroups:
-    """Cleans a raw recording and averages its beats by shape. Times in each beat count from its QRS onset."""
-    if recording.signals_mv.shape[1] < recording.samples_in(MIN_DURATION_MS):
-        remedy = "If it is one averaged beat, set `single_beat = true`."
-        raise InputError("recording", f"the recording is shorter than {MIN_DURATION_MS / 1000:g} s.", remedy)
-    recording, excluded = _cleaned(recording)
-    groups = group_by_shape(recording, detect_qrs(recording))
-    if not groups:
-        raise InputError("recording", "no heartbeat was found.", "Check that the channels hold an ECG.")
-    findings = _exclusion_findings(excluded)
-    if len(groups) > MAX_SHAPES:
-        message = f"The beats have {len(groups)} shapes; only the {MAX_SHAPES} commonest are mapped."
-        findings += (Finding("many-shapes", message, "Check the recording for artefacts, or export a shorter part."),)
-    recording = _levelled(recording, groups)
-    return BeatGroups(
-        tuple(_averaged_beat(recording, group, np.concatenate(groups)) for group in groups[:MAX_SHAPES]),
-        excluded,
-        findings,
+def find_beats(
+    recording: Recording, choices: BeatChoices | None = None, positions_mm: Mapping[str, Array] | None = None
+) -> BeatGroups:
+    """Cleans a raw recording and averages its beats by shape. Times in each beat count from its QRS onset.
+
+    With the electrodes' positions, channels that disagree with their neighbours are found too."""
+    choices = choices or BeatChoices()
+    if recording.duration_ms < SHORTEST_RAW_MS:
+        return single_beat(recording, choices, positions_mm)
+    clean = cleaned(recording, choices.mains_hz, choices.keep)
+    signals, per_ms = clean.recording, clean.recording.rate_hz / 1000
+    components = cardiac_components(signals.signals_mv, signals.rate_hz)
+    peaks = (
+        np.round(np.array(recording.marks.beats_ms) * per_ms).astype(int)
+        if recording.marks.beats_ms
+        else detect_qrs(components, signals.rate_hz)
     )
+    peaks = peaks[~ndimage.maximum_filter1d(clean.gaps, signals.samples_in(2 * AFTER_MS)).take(peaks, mode="clip")]
+    low_ms, high_ms = choices.range_ms or (0, np.inf)
+    groups = group_by_shape(
+        components, signals.rate_hz, peaks[(peaks >= low_ms * per_ms) & (peaks <= high_ms * per_ms)]
+    )
+    if not groups:
+        raise InputError(
+            "recording", "no heartbeat was found.", "Check that the channels hold an ECG, and any `range_ms`."
+        )
+    offsets_ms = onset_offsets_ms(Recording(numbered(len(components)), components, signals.rate_hz), groups)
+    onsets_ms = [tuple(np.round(group / per_ms + offset, 1).tolist()) for group, offset in zip(groups, offsets_ms)]
+    level(signals, np.round(np.concatenate(onsets_ms) * per_ms).astype(int))
+    numbers, findings = _chosen(onsets_ms, choices)
+    beats = [
+        _with_limits(averaged_beat(signals, groups, number - 1), choices.qrs_ms, choices.t_end_ms) for number in numbers
+    ]
+    for number, beat in zip(numbers, beats):
+        onsets_ms[number - 1] = beat.onsets_ms
+    beats, strays = _without_strays(beats, positions_mm, choices.keep)
+    excluded = clean.excluded | strays
+    findings = (*recording.findings, *_findings(excluded, len(clean.spikes_ms), clean.gaps.sum() / per_ms), *findings)
+    return BeatGroups(tuple(beats), numbers, tuple(onsets_ms), excluded, findings, False, clean.mains_hz)
 
 
-def single_beat(recording: Recording, qrs_ms: tuple[float, float] | None = None) -> BeatGroups:
-    """Takes a recording as one beat that is already clean. Times count from its start."""
-    if not recording.samples_in(20) < recording.signals_mv.shape[1] <= recording.samples_in(5000):
+def single_beat(
+    recording: Recording, choices: BeatChoices | None = None, positions_mm: Mapping[str, Array] | None = None
+) -> BeatGroups:
+    """Takes a recording as one beat that is already filtered. Times count from its start."""
+    choices = choices or BeatChoices()
+    if not 20 < recording.duration_ms <= 5000:
         remedy = "A single beat lasts 20 ms to 5 s; for a raw recording, remove `single_beat = true`."
-        raise InputError("recording", f"it lasts {recording.signals_mv.shape[1] / recording.rate_hz:.3g} s.", remedy)
-    recording, excluded = _alive(recording)
-    signals_mv = recording.signals_mv.astype(float)
-    time_ms = np.arange(signals_mv.shape[1]) * 1000 / recording.rate_hz
-    qrs_ms = qrs_ms or qrs_limits(signals_mv, time_ms)
-    noise_mv = float(np.median(noise_levels_mv(signals_mv)))
-    t_wave_ms = t_wave_limits(signals_mv, time_ms, qrs_ms)
-    beat = Beat(recording.channels, signals_mv, time_ms, qrs_ms, noise_mv, (qrs_ms[0],), t_wave_ms)
-    return BeatGroups((beat,), excluded, _exclusion_findings(excluded))
+        raise InputError("recording", f"it lasts {recording.duration_ms / 1000:.3g} s.", remedy)
+    if idle := [
+        name for name in ("mains_hz", "range_ms", "beats", "at_ms") if getattr(choices, name) not in (None, ())
+    ]:
+        raise InputError("recording", f"`{idle[0]}` has no effect on a single beat.", "Leave it out.")
+    _, unusable, spikes_ms = blanked(recording)
+    signals_mv = bridged(recording.signals_mv, unusable).astype(float)
+    faults, noise_mv = bad.dead_channels(signals_mv), np.nan_to_num(bad.noise_levels_mv(signals_mv))
+    excluded = named_faults(recording, bad.noisy_in_average(signals_mv, noise_mv) | faults, choices.keep)
+    rows = [row for row, name in enumerate(recording.channels) if name not in excluded]
+    signals_mv, time_ms = signals_mv[rows], np.arange(signals_mv.shape[1]) * 1000 / recording.rate_hz
+    qrs_ms = choices.qrs_ms or recording.marks.qrs_ms or qrs_limits(signals_mv, time_ms)
+    channels, t_wave_ms = tuple(recording.channels[row] for row in rows), t_wave_limits(signals_mv, time_ms, qrs_ms)
+    beat = Beat(channels, signals_mv, time_ms, qrs_ms, float(np.median(noise_mv[rows])), (qrs_ms[0],), t_wave_ms)
+    beats, strays = _without_strays(
+        [_with_limits(beat, None, choices.t_end_ms or recording.marks.t_end_ms)], positions_mm, choices.keep
+    )
+    findings = (*recording.findings, *_findings(excluded | strays, len(spikes_ms), 0))
+    return BeatGroups(tuple(beats), (1,), (beat.onsets_ms,), excluded | strays, findings, True)
 
 
-def _alive(recording: Recording) -> tuple[Recording, dict[str, str]]:
-    dead = dead_channels(recording)
-    if len(dead) == len(recording.channels):
-        raise InputError("recording", "every channel is flat or has missing samples.", "Check the export.")
-    return recording.without(dead), dead
+def _chosen(onsets_ms: Sequence[tuple[float, ...]], choices: BeatChoices) -> tuple[tuple[int, ...], list[Finding]]:
+    numbers, count = list(choices.beats), len(onsets_ms)
+    if any(not 1 <= number <= count for number in numbers):
+        raise InputError("recording", f"there are {count} shapes of beat.", f"Give `beats` from 1 to {count}.")
+    for time_ms in choices.at_ms:
+        gaps_ms = [np.abs(np.array(onsets) + 50 - time_ms).min() for onsets in onsets_ms]
+        if min(gaps_ms) > NEAR_BEAT_MS:
+            raise InputError("recording", f"there is no beat at {time_ms:g} ms.", "`isochrone beats` lists them.")
+        numbers.append(int(np.argmin(gaps_ms)) + 1)
+    if numbers or count <= MAX_SHAPES:
+        return tuple(dict.fromkeys(numbers or range(1, count + 1))), []
+    message = f"The beats have {count} shapes; only the {MAX_SHAPES} commonest are mapped."
+    return tuple(range(1, MAX_SHAPES + 1)), [Finding("many-shapes", message, "Choose others with `beats` or `at_ms`.")]
 
 
-def _cleaned(recording: Recording) -> tuple[Recording, dict[str, str]]:
-    recording, dead = _alive(recording)
-    raw_mv, rate_hz = recording.signals_mv, recording.rate_hz
-    quiet = replace(recording, signals_mv=without_mains(raw_mv, rate_hz, mains_frequency(raw_mv, rate_hz)))
-    noisy = noisy_channels(quiet, hum_mv=np.std(raw_mv - quiet.signals_mv, axis=1))
-    quiet = quiet.without(noisy)
-    return replace(quiet, signals_mv=low_passed(quiet.signals_mv, rate_hz)), dict(sorted((dead | noisy).items()))
+def _with_limits(beat: Beat, qrs_ms: tuple[float, float] | None, t_end_ms: float | None) -> Beat:
+    if qrs_ms:
+        onsets_ms = tuple(onset + qrs_ms[0] - beat.qrs_ms[0] for onset in beat.onsets_ms)
+        beat = replace(
+            beat, qrs_ms=qrs_ms, onsets_ms=onsets_ms, t_wave_ms=beat.t_wave_ms and (qrs_ms[1], beat.t_wave_ms[1])
+        )
+    if t_end_ms and not beat.qrs_ms[1] < t_end_ms <= beat.time_ms[-1]:
+        cause = f"the T wave cannot end at {t_end_ms:g} ms."
+        raise InputError("recording", cause, f"Set `t_end_ms` from {beat.qrs_ms[1]:.0f} to {beat.time_ms[-1]:.0f}.")
+    return replace(beat, t_wave_ms=(beat.qrs_ms[1], t_end_ms)) if t_end_ms else beat
 
 
-def _exclusion_findings(excluded: dict[str, str]) -> tuple[Finding, ...]:
-    message = f"Channels left out: {listed(f'{name} ({reason})' for name, reason in excluded.items())}."
-    return (Finding("channels-excluded", message, "Check their contact.", "note"),) if excluded else ()
+def _without_strays(
+    beats: list[Beat], positions_mm: Mapping[str, Array] | None, keep: Sequence[str]
+) -> tuple[list[Beat], dict[str, str]]:
+    if not positions_mm:
+        return beats, {}
+    channels, qrs_mv = beats[0].channels, np.hstack([beat.signals_mv[:, beat.in_qrs] for beat in beats])
+    faults = bad.stray_channels(qrs_mv, np.array([positions_mm[name] for name in channels]))
+    strays = {channels[row]: reason for row, reason in sorted(faults.items()) if channels[row] not in keep}
+    rows = [row for row, name in enumerate(channels) if name not in strays]
+    return [
+        replace(beat, channels=tuple(channels[row] for row in rows), signals_mv=beat.signals_mv[rows]) for beat in beats
+    ], strays
 
 
-def _mean_beat(recording: Recording, anchors: Array) -> tuple[Array, Array, Array]:
-    """The trimmed mean around the anchors, its times, and the beats themselves."""
-    offsets = np.arange(-recording.samples_in(BEFORE_MS), recording.samples_in(AFTER_MS))
-    beats = recording.signals_mv.take(anchors[:, None] + offsets, axis=1, mode="clip")
-    return stats.trim_mean(beats, 0.2, axis=1).astype(float), offsets * 1000 / recording.rate_hz, beats
-
-
-def _levelled(recording: Recording, groups: list[Array]) -> Recording:
-    """Takes the level just before each QRS as zero, unless that QRS sits on the T wave before it."""
-    onsets = []
-    for anchors in groups:
-        mean_mv, time_ms, _ = _mean_beat(recording, anchors)
-        onsets.append(anchors + round(qrs_limits(mean_mv, time_ms, near_ms=0)[0] * recording.rate_hz / 1000))
-    knots = np.sort(np.concatenate(onsets)) - recording.samples_in(12)
-    rested = np.diff(knots, prepend=-np.inf) > recording.samples_in(T_WAVE_WITHIN_MS)
-    knots = knots[rested] if rested.mean() > 0.3 else knots
-    return replace(recording, signals_mv=without_baseline(recording.signals_mv, knots, recording.samples_in(20)))
-
-
-def _averaged_beat(recording: Recording, anchors: Array, all_anchors: Array) -> Beat:
-    mean_mv, time_ms, beats = _mean_beat(recording, anchors)
-    onset_ms, end_ms = qrs_limits(mean_mv, time_ms, near_ms=0)
-    time_ms, qrs_ms = time_ms - onset_ms, (0.0, max(end_ms - onset_ms, 20.0))
-    early = beats[:, :, : recording.samples_in(40)]
-    noise_mv = float(np.median(early.std(axis=2)) / np.sqrt(len(anchors)))
-    onsets_ms = tuple(np.round(anchors * 1000 / recording.rate_hz + onset_ms, 1).tolist())
-    # Anchors lie within their QRS, so the next beat begins some way before its own.
-    cycles = [(all_anchors[all_anchors > anchor] - anchor).min(initial=10**9) for anchor in anchors]
-    alone = time_ms + onset_ms < np.quantile(cycles, 0.2) * 1000 / recording.rate_hz - 70
-    t_wave_ms = t_wave_limits(mean_mv[:, alone], time_ms[alone], qrs_ms)
-    return Beat(recording.channels, mean_mv, time_ms, qrs_ms, noise_mv, onsets_ms, t_wave_ms)
+def _findings(excluded: dict[str, str], spikes: int, gaps_ms: float) -> list[Finding]:
+    reasons = listed(f"{name} ({reason})" for name, reason in excluded.items())
+    notes = (
+        (
+            excluded,
+            "channels-excluded",
+            f"Channels left out: {reasons}.",
+            "Check their contact, or name them in `keep`.",
+        ),
+        (spikes, "pacing-spikes", f"{spikes} pacing spikes were blanked.", "Check the recording if it was not paced."),
+        (gaps_ms, "recording-gaps", f"{gaps_ms / 1000:.3g} s are missing.", "Beats beside a gap are left out."),
+    )
+    return [Finding(code, message, action, "note") for applies, code, message, action in notes if applies]

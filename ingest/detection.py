@@ -4,13 +4,15 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage, signal
 
-from ..core import Recording
 from ..core.arrays import Array, lengths, unit
 from .filtering import band_passed
 
 REFRACTORY_MS = 200
 T_WAVE_WITHIN_MS = 420
 SAME_SHAPE_CORRELATION = 0.93
+# Shares of the usual QRS nearby: a beat; one where the rhythm misses a beat; and the least that follows a QRS closely.
+BEAT_SHARE, MISSED_BEAT_SHARE, EARLY_SHARE = 0.3, 0.15, 0.5
+MOST_TEMPLATES = 150
 
 
 def leading_components(signals_mv: Array, count: int = 8) -> Array:
@@ -19,37 +21,86 @@ def leading_components(signals_mv: Array, count: int = 8) -> Array:
     return patterns[:, :count].T @ signals_mv
 
 
-def detect_qrs(recording: Recording) -> Array:
+def cardiac_components(signals_mv: Array, rate_hz: float, count: int = 8) -> Array:
+    """The same for a long recording with drift: the patterns are those of its QRS band."""
+    step, products = max(round(rate_hz / 120), 1), np.zeros((len(signals_mv),) * 2)
+    for first in range(0, signals_mv.shape[1], 4096 * step):
+        changes = np.diff(signals_mv[:, first : first + 4096 * step : step])
+        products += changes @ changes.T
+    return np.linalg.eigh(products)[1][:, ::-1][:, :count].T.astype(np.float32) @ signals_mv
+
+
+def detect_qrs(components: Array, rate_hz: float) -> Array:
     """A sample near the middle of each QRS."""
-    components = leading_components(band_passed(recording.signals_mv, recording.rate_hz, 6, 30))
-    energy = np.sqrt(ndimage.gaussian_filter1d(lengths(components.T) ** 2, recording.samples_in(25)))
+    per_ms = rate_hz / 1000
+    energy = np.sqrt(ndimage.gaussian_filter1d(lengths(band_passed(components, rate_hz, 6, 30).T) ** 2, 25 * per_ms))
     # Any 2 s hold a beat, so the median of their maxima is a usual QRS whatever the artefacts.
-    usual = np.median(ndimage.maximum_filter1d(energy, recording.samples_in(2000)))
-    if usual < 2 * np.quantile(energy, 0.2):
+    step = round(250 * per_ms)
+    tallest = ndimage.maximum_filter1d(energy, 8 * step)[::step]
+    if np.median(tallest) < 2 * np.quantile(energy, 0.2):
         return np.zeros(0, dtype=int)
-    peaks = signal.find_peaks(energy, height=0.25 * usual, distance=recording.samples_in(REFRACTORY_MS))[0]
-    kept = list(peaks[:1])
-    for peak in peaks[1:]:
-        if peak - kept[-1] > recording.samples_in(T_WAVE_WITHIN_MS) or energy[peak] > 0.5 * energy[kept[-1]]:
-            kept.append(peak)
-    return np.array(kept, dtype=int)
+    usual = np.maximum(ndimage.percentile_filter(tallest, 40, 49, mode="reflect"), 0.2 * np.median(tallest))
+    peaks = signal.find_peaks(energy, distance=round(REFRACTORY_MS * per_ms))[0]
+    shares, floors = (
+        energy[peaks] / usual[peaks // step],
+        ndimage.median_filter(energy[:: step // 8], 65)[peaks // (step // 8)],
+    )
+    kept: list[int] = []
+    for index in np.flatnonzero((shares > BEAT_SHARE) & (energy[peaks] > 1.3 * floors)):
+        early = kept and peaks[index] - peaks[kept[-1]] < T_WAVE_WITHIN_MS * per_ms
+        if early and shares[kept[-1]] < EARLY_SHARE * min(shares[index], 1):
+            kept[-1] = index
+        elif not early or shares[index] > EARLY_SHARE * min(shares[kept[-1]], 1.2):
+            kept.append(index)
+    return peaks[_with_missed_beats(kept, peaks / per_ms, shares)]
 
 
-def group_by_shape(recording: Recording, peaks: Array) -> list[Array]:
+def _with_missed_beats(kept: list[int], times_ms: Array, shares: Array) -> Array:
+    """A small beat among large ones shows by the pause that it would leave."""
+    cycles_ms, found = np.diff(times_ms[kept]), list(kept)
+    usual_ms = ndimage.median_filter(cycles_ms, 15, mode="reflect") if len(cycles_ms) else cycles_ms
+    for gap in np.flatnonzero(cycles_ms > 1.5 * usual_ms):
+        between = np.arange(kept[gap] + 1, kept[gap + 1])
+        clear_ms = np.minimum(
+            times_ms[between] - times_ms[kept[gap]], times_ms[kept[gap + 1]] - times_ms[between] + 100
+        )
+        between = between[(clear_ms > T_WAVE_WITHIN_MS) & (shares[between] > MISSED_BEAT_SHARE)]
+        found += [between[shares[between].argmax()]] if len(between) else []
+    return np.array(sorted(found), dtype=int)
+
+
+def group_by_shape(components: Array, rate_hz: float, peaks: Array) -> list[Array]:
     """For each shape, the samples at which its beats line up. The commonest shape comes first."""
-    components = leading_components(band_passed(recording.signals_mv, recording.rate_hz, 1, 40))
-    half, slack = recording.samples_in(90), recording.samples_in(50)
-    templates: list[Array] = []
+    components = band_passed(components, rate_hz, 1, 40)
+    half, slack, step = (max(round(ms * rate_hz / 1000), 1) for ms in (90, 50, 4))
+
+    def shapes_at(peak: int) -> Array:
+        around = components.take(np.arange(peak - half - slack, peak + half + slack), axis=1, mode="clip")
+        windows = sliding_window_view(around, 2 * half, axis=1)[..., ::step]
+        return unit((windows - windows.mean(axis=2, keepdims=True)).transpose(1, 0, 2).reshape(2 * slack + 1, -1))
+
+    peaks = peaks[(peaks >= half) & (peaks < components.shape[1] - half)]
+    templates = np.zeros((0, len(components) * len(range(0, 2 * half, step))), np.float32)
     groups: list[list[int]] = []
-    for peak in peaks[(peaks >= half + slack) & (peaks < components.shape[1] - half - slack)]:
-        windows = sliding_window_view(components[:, peak - half - slack : peak + half + slack], 2 * half, axis=1)
-        shapes = unit((windows - windows.mean(axis=2, keepdims=True)).transpose(1, 0, 2).reshape(2 * slack + 1, -1))
-        likeness = unit(np.reshape(templates, (-1, shapes.shape[1]))) @ shapes.T
-        if likeness.max(initial=0) < SAME_SHAPE_CORRELATION:
-            templates.append(shapes[slack].copy())
-            groups.append([peak])
-        else:
-            group, shift = np.unravel_index(np.argmax(likeness), likeness.shape)
-            templates[group] += shapes[shift]
-            groups[group].append(peak + shift - slack)
-    return sorted((np.array(group) for group in groups), key=len, reverse=True)
+    # A beat that founded a group before its like had gathered joins them in the second round.
+    for again in (False, True):
+        if again:
+            order = np.argsort([-len(group) for group in groups], kind="stable")
+            templates = _distinct(templates[[index for index in order if len(groups[index]) > 1]])
+            groups = [[] for _ in templates]
+        for peak in peaks:
+            shapes = shapes_at(peak)
+            likeness = unit(templates[:MOST_TEMPLATES]) @ shapes.T
+            if likeness.max(initial=0) < SAME_SHAPE_CORRELATION:
+                templates = np.vstack([templates, shapes[slack]]) if len(templates) < MOST_TEMPLATES else templates
+                groups.append([peak])
+            else:
+                group, shift = np.unravel_index(np.argmax(likeness), likeness.shape)
+                templates[group] += shapes[shift]
+                groups[group].append(peak + shift - slack)
+    return sorted((np.array(group) for group in groups if group), key=len, reverse=True)
+
+
+def _distinct(templates: Array) -> Array:
+    likeness = np.tril(unit(templates) @ unit(templates).T, -1)
+    return templates[likeness.max(axis=1, initial=0) < SAME_SHAPE_CORRELATION]

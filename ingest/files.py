@@ -51,9 +51,9 @@ def reading(path: Path, format_name: str) -> Iterator[None]:
         raise InputError(path, cause, "Copy or export it again.") from error
 
 
-def read_text(path: Path, unicode_only: bool = False) -> str:
+def read_text(path: Path, unicode_only: bool = False, max_bytes: int = MAX_TEXT_BYTES) -> str:
     """Text in UTF-8, UTF-16, UTF-32 or, failing those, Windows-1252, with any kind of line end."""
-    require_file(path, MAX_TEXT_BYTES)
+    require_file(path, max_bytes)
     content = path.read_bytes()
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and content[:200].count(0) > len(content[:200]) / 4:

@@ -1,13 +1,15 @@
 """Zero-phase filters and baseline removal."""
 
 import numpy as np
-from scipy import interpolate, signal
+from scipy import interpolate, ndimage, signal
 
 from ..core.arrays import Array
 
 LOW_PASS_HZ = 150.0  # the usual bandwidth of a diagnostic ECG
 MAINS_HZ = (50.0, 60.0)
-NOTCH_WIDTH_HZ = 1.0
+NOTCH_WIDTH_HZ, HUM_BLOCK_S = 1.0, 0.05
+# A spike with its recharge lasts a few milliseconds. At a lower rate it cannot be told from a steep QRS.
+SPIKE_MS, SPIKES_FROM_HZ, LEAST_SPIKE_MV = 5.0, 480, 0.08
 
 
 def band_passed(signals_mv: Array, rate_hz: float, low_hz: float, high_hz: float) -> Array:
@@ -29,20 +31,47 @@ def mains_frequency(signals_mv: Array, rate_hz: float) -> float | None:
 
 def without_mains(signals_mv: Array, rate_hz: float, mains_hz: float | None) -> Array:
     """Subtracts the slowly varying sinusoid at each harmonic. Unlike a notch, this does not ring at the ends."""
-    signals_mv = signals_mv.copy()
     if mains_hz is None:
         return signals_mv
-    time_s = np.arange(signals_mv.shape[1]) / rate_hz
-    window = signal.windows.hann(int(2 * rate_hz / NOTCH_WIDTH_HZ) | 1).astype(np.float32)
-    coverage = signal.oaconvolve(np.ones(len(time_s), np.float32), window, mode="same")
-    for harmonic_hz in np.arange(mains_hz, min(2 * LOW_PASS_HZ, 0.48 * rate_hz), mains_hz):
-        carrier = np.exp(2j * np.pi * harmonic_hz * time_s).astype(np.complex64)
-        # Differences carry the hum but not the electrode offset, which would leak in at the ends.
-        difference_gain = np.complex64(1 - np.exp(-2j * np.pi * harmonic_hz / rate_hz))
-        for row in signals_mv:
-            demodulated = np.diff(row, prepend=row[0]) * carrier.conj()
-            amplitude = signal.oaconvolve(demodulated, window, mode="same") / (coverage * difference_gain)
-            row -= 2 * (amplitude * carrier).real
+    (channels, samples), block = signals_mv.shape, round(HUM_BLOCK_S * rate_hz)
+    steps = 2 * np.pi * np.arange(mains_hz, min(2 * LOW_PASS_HZ, 0.48 * rate_hz), mains_hz) / rate_hz
+    # Differences carry the hum but not the electrode offset, which would leak in at the ends.
+    differences = np.pad(np.diff(signals_mv), ((0, 0), (1, -samples % block))).reshape(-1, block)
+    waves = np.exp(-1j * np.outer(np.arange(block), steps)).astype(np.complex64).view(np.float32)
+    phases = np.exp(-1j * np.outer(np.arange(0, samples, block), steps)).astype(np.complex64)
+    sums = (differences.astype(np.float32) @ waves).view(np.complex64).reshape(channels, len(phases), -1) * phases
+    window = signal.windows.hann(int(2 / NOTCH_WIDTH_HZ / HUM_BLOCK_S) | 1).astype(np.float32)
+    counts = np.minimum(block, samples - np.arange(0, samples, block)).astype(float)
+    coverage = ndimage.convolve1d(counts, window, mode="constant")[:, None] * (1 - np.exp(-1j * steps))
+    amplitudes = signal.oaconvolve(sums, window[None, :, None], "same", axes=1) * (2 * phases.conj() / coverage).astype(
+        np.complex64
+    )
+    hum = np.ascontiguousarray(amplitudes, np.complex64).view(np.float32).reshape(len(differences), -1) @ waves.T
+    return signals_mv - hum.reshape(channels, -1)[:, :samples]
+
+
+def pacing_spikes(signals_mv: Array, rate_hz: float) -> Array:
+    """The samples at which most channels jump far faster than anything just before or after."""
+    if rate_hz < SPIKES_FROM_HZ:
+        return np.zeros(0, int)
+    rows = signals_mv[:: len(signals_mv) // 16 + 1]
+    jumps = np.zeros(signals_mv.shape[1] - 1, np.float32)
+    for row in rows:  # the root keeps one popping electrode from passing for a spike
+        jumps += np.sqrt(np.abs(np.nan_to_num(np.diff(row)))) / len(rows)
+    jumps, (near, far) = jumps**2, (round(ms * rate_hz / 1000) for ms in (SPIKE_MS, 2.5 * SPIKE_MS))
+    peaks = signal.find_peaks(jumps, height=max(LEAST_SPIKE_MV, 8 * np.median(jumps[::7])), distance=near)[0]
+    before, after = (jumps.take(peaks[:, None] + way * np.arange(near, far), mode="clip") for way in (-1, 1))
+    return peaks[jumps[peaks] > 4 * np.maximum(np.median(before, axis=1), np.median(after, axis=1))]
+
+
+def bridged(signals_mv: Array, unusable: Array) -> Array:
+    """With straight lines over the samples that are marked."""
+    if not unusable.any():
+        return signals_mv
+    edges = np.flatnonzero(ndimage.binary_dilation(unusable) & ~unusable)
+    signals_mv, holes = signals_mv.copy(), np.flatnonzero(unusable)
+    for row in signals_mv:
+        row[holes] = np.interp(holes, edges, row[edges])
     return signals_mv
 
 
@@ -52,14 +81,17 @@ def low_passed(signals_mv: Array, rate_hz: float) -> Array:
     return signal.sosfiltfilt(signal.butter(4, LOW_PASS_HZ, fs=rate_hz, output="sos"), signals_mv).astype(np.float32)
 
 
-def without_baseline(signals_mv: Array, knots: Array, width: int) -> Array:
-    """Subtracts a spline through the level of the `width` samples before each knot. This leaves ST levels alone."""
+def remove_baseline(signals_mv: Array, knots: Array, width: int) -> None:
+    """Subtracts, in place, a spline through the level of the `width` samples before each knot. This leaves ST levels
+    alone."""
     knots = np.unique(knots[knots >= width])
-    if len(knots) == 0:
-        return signals_mv - np.median(signals_mv, axis=1, keepdims=True)
+    if len(knots) < 2:
+        signals_mv -= np.median(
+            signals_mv[:, knots[0] - width : knots[0]] if len(knots) else signals_mv, axis=1, keepdims=True
+        )
+        return
     levels = np.stack([signals_mv[:, knot - width : knot].mean(axis=1) for knot in knots], axis=1)
-    if len(knots) == 1:
-        return signals_mv - levels
     spline = interpolate.CubicSpline(knots - width / 2, levels, axis=1, bc_type="natural")
-    samples = np.arange(signals_mv.shape[1])
-    return signals_mv - spline(np.clip(samples, knots[0] - 20 * width, knots[-1] + 30 * width)).astype(np.float32)
+    for first in range(0, signals_mv.shape[1], 8192):
+        samples = np.arange(first, min(first + 8192, signals_mv.shape[1]))
+        signals_mv[:, first : first + 8192] -= spline(np.clip(samples, knots[0] - 20 * width, knots[-1] + 30 * width))

@@ -1,6 +1,7 @@
 """Files that hold bare matrices: MATLAB, NumPy and ECGSIM."""
 
 import math
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -85,3 +86,16 @@ def read_transfer(
     channels = tuple(names or (str(number) for number in range(1, len(matrix) + 1)))
     with blaming(path):
         return GivenTransfer(channels, surface, matrix, "transmembrane" if sources == "transmembrane" else "epicardial")
+
+
+def row_labels(variables: Variables, count: int) -> tuple[str, ...]:
+    for key in ("channels", "leadnames", "leadlabels", "labels", "label", "names"):
+        texts = [
+            text
+            for name, value in variables.items()
+            if re.search(rf"(?i)(^|\.){key}(\.\d+)?$", name) and value.dtype.kind == "U"
+            for text in value.ravel()
+        ]
+        if len(texts) == count:
+            return tuple(map(str, texts))
+    return ()

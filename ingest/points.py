@@ -6,16 +6,21 @@ import numpy as np
 
 from ..core import Finding, InputError
 from ..core.arrays import Array
+from ..core.axes import to_lps
 from ..core.findings import listed
 from ..core.scans import CONTOUR_PARTS, HEART_LANDMARKS, TORSO_LANDMARKS
+from .electrode_files import read_named_points
 from .part_names import point_part
-from .tables import read_table
+from .units import MM_PER_UNIT
 
 
-def read_points(path: str | Path) -> tuple[dict[str, Array], list[Finding]]:
-    """A table of name, x, y and z, in which a name may stand many times."""
-    table = read_table(Path(path), ("name", "x", "y", "z"))
-    names, points_mm = table.texts("name"), table.numbers("x_mm", "y_mm", "z_mm")
+def read_points(path: str | Path, axes: str = "LPS") -> tuple[dict[str, Array], list[Finding]]:
+    """In any format that electrodes come in; a name may stand many times."""
+    stored = read_named_points(Path(path))
+    if stored.values.shape[1] != 3:
+        raise InputError(path, "the points have no coordinates.", "Give name, x, y and z.")
+    names, points_mm = stored.names, stored.values * MM_PER_UNIT[stored.unit or "mm"]
+    points_mm = points_mm @ to_lps(axes) if stored.in_lps else points_mm
     part_of = {name: point_part(name) for name in dict.fromkeys(names)}
     parts, known = (
         np.array([part_of[name] or "" for name in names]),

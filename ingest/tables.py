@@ -34,6 +34,13 @@ class Table:
     def __contains__(self, column: str) -> bool:
         return _heading(column)[0] in dict(self.headings)
 
+    def leading_texts(self) -> tuple[str, ...]:
+        """The first column, whatever its heading, unless that is a coordinate."""
+        return () if self.headings[0][0] in ("x", "y", "z") else tuple(self.texts(self.headings[0][0]))
+
+    def unit_of(self, column: str) -> str:
+        return dict(self.headings)[column]
+
     def texts(self, column: str) -> list[str]:
         index = [name for name, _ in self.headings].index(_heading(column)[0])
         for number, cells in self.rows:
@@ -51,13 +58,31 @@ class Table:
             raise InputError(self.path, f"`{name}` cannot be in {unit}.", self.layout)
         values = []
         for (number, _), cell in zip(self.rows, self.texts(column)):
-            try:
-                values.append(float(cell.replace(",", ".").replace("−", "-")))
-            except ValueError:
-                values.append(math.nan)
+            values.append(math.nan if (value := as_number(cell)) is None else value)
             if not abs(values[-1]) < 1e12:
                 raise InputError(self.path, f"line {number} has {cell!r} where a number belongs.", self.layout)
         return _UNITS[wanted][unit] * np.array(values)
+
+
+def as_number(cell: str) -> float | None:
+    try:
+        return None if "_" in cell else float(cell.replace(",", ".").replace("−", "-"))
+    except ValueError:
+        return None
+
+
+def numeric_layout(lines: Sequence[str]) -> tuple[int, str]:
+    """The first line of a table of numbers, and its delimiter. A comma is a decimal mark if another delimiter fits."""
+    for index, line in enumerate(lines[:200]):
+        for delimiter in ";\t| ,":
+            if delimiter == " " and ", " in line:
+                continue
+            cells = [cell for cell in _cells(line, delimiter) if cell]
+            if (len(cells) > 1 or delimiter == ",") and all(as_number(cell) is not None for cell in cells):
+                numbering = cells in ([str(number + first) for number in range(len(cells))] for first in (0, 1))
+                if not (numbering and len(cells) > 2):  # channels may be named by their numbers
+                    return index, delimiter
+    raise InputError("table", "no line holds numbers alone.", "Give a column of numbers for each channel.")
 
 
 def read_table(path: Path, columns: Sequence[str]) -> Table:

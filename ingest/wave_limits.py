@@ -8,7 +8,7 @@ from .detection import leading_components
 
 SPIKE_MS = 7
 QUIET_MS = 10
-MOVING_SHARE = 0.07
+MOVING_SHARE, FAST_SHARE, CLIMB_MS = 0.07, 0.35, 55
 QRS_ALONE_MS = 200
 SLOW_START_MS = 70
 NEXT_QRS_SHARE = 0.85
@@ -31,6 +31,11 @@ def qrs_limits(signals_mv: Array, time_ms: Array, near_ms: float | None = None) 
     slowest = np.flatnonzero(late)[np.argmin(speed[late])] if late.any() else len(time_ms) - 1
     still_steep = speed[slowest] > 0.35 * sustained[peak]
     end = (peak + np.flatnonzero(quiet[peak:])).min(initial=len(time_ms) - 1 if still_steep else slowest)
+    # What rests far from the baseline after a long, slow climb is the T wave's peak. The QRS ended before that climb.
+    fast = np.flatnonzero(speed[: end + 1] > FAST_SHARE * sustained[peak]).max(initial=peak)
+    size = lengths(components.T - components[:, onset])
+    if (end - fast) * step_ms > CLIMB_MS and size[end] > max(0.2 * size.max(), 1.2 * size[fast:end].min()):
+        end = fast + int(np.argmax(speed[fast:end] <= 1.3 * np.median(speed[fast:end])))
     return float(time_ms[_slow_start(components, onset, end, step_ms)]), float(time_ms[end])
 
 
@@ -57,7 +62,12 @@ def t_wave_limits(signals_mv: Array, time_ms: Array, qrs_ms: tuple[float, float]
     floor = size[peak:].min()
     if floor > 0.35 * size[peak] or size[peak] < 0.03 * size.max():
         return None
-    return qrs_ms[1], float(time_ms[peak + np.argmax(size[peak:] <= floor + 0.04 * size[peak])])
+    # With the baseline a little off, the wave levels out before it reaches the floor.
+    fall = -np.gradient(size)[peak:]
+    ended = (size[peak:] <= floor + 0.04 * size[peak]) | (
+        (size[peak:] < 0.25 * size[peak]) & (fall < 0.08 * fall.max())
+    )
+    return qrs_ms[1], float(time_ms[peak + np.argmax(ended)])
 
 
 def _before_next_qrs(signals_mv: Array, time_ms: Array, qrs_ms: tuple[float, float]) -> tuple[Array, Array]:

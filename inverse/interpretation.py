@@ -20,7 +20,7 @@ RADIUS_FLOOR_MM, RADIUS_PER_SPREAD, RADIUS_PER_ERROR_MM = 8.0, 1.5, 60.0
 RADIUS_FOR_ONE_CHANNEL_MM = 250.0
 # A real heart differs more from the generic shape than the synthetic ones do, so its term is wider than they need.
 GENERIC_HEART_MM, ENVELOPE_MM = 24.0, 20.0
-GENERIC_TORSO_MM = 25.0
+GENERIC_TORSO_MM = 32.0
 TIME_SD_FACTOR, GENERIC_HEART_SHARE = 1.9, 0.05
 SURE_OF_WALL = 0.95
 

@@ -16,7 +16,9 @@ WIDE_RADIUS_MM = 45.0
 SURE_PATTERN = 0.8
 LARGE_SHIFT_MM, LARGE_ROTATION_DEG = 20.0, 20.0
 DISTRUST = "Do not rely on this map or its origin."
-_DOUBTFUL_ANATOMY = Finding("doubtful-anatomy", "The map rests on a doubtful anatomy.", DISTRUST, "serious")
+_DOUBTFUL_ANATOMY = Finding(
+    "doubtful-anatomy", "The map rests on a doubtful anatomy or doubtful electrode positions.", DISTRUST, "serious"
+)
 
 
 def qrs_correlation(beat: Beat, fitted_mv: Array) -> float:

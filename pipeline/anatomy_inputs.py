@@ -5,37 +5,52 @@ from pathlib import Path
 from typing import Any
 
 from ..core import Finding
+from ..core.anatomy import LAYERS
 from ..core.arrays import Array
 from ..core.findings import blaming
 from ..core.scans import Outlines
-from ..ingest import read_cine, read_electrodes, read_image, read_labels, read_points, read_surface
+from ..ingest import read_cine, read_image, read_labels, read_points, read_surface
 from ..ingest.images import files_of_image
 from ..ingest.labels import check_same_patient
-from ..ingest.meshes import read_cloud
+from ..ingest.meshes import mesh_files, read_cloud
 from ..segmentation import BuiltAnatomy, Evidence, build_anatomy
 from ..segmentation.registration import on_fiducials
+from .electrode_inputs import PLAUSIBLE_TORSO_MM, digitised, electrode_files, electrode_settings
 from .subject import AnatomySettings, Subject
+
+PLAUSIBLE_MM = {"torso": PLAUSIBLE_TORSO_MM, "ventricles": (32, 300), "epicardium": (32, 300), "lung": (55, 500)}
+PLAUSIBLE_MM |= dict.fromkeys(LAYERS, PLAUSIBLE_TORSO_MM)
 
 
 def anatomy_files(subject: Subject) -> list[Path]:
-    given = subject.anatomy
-    named = [*(path for _, path in given if isinstance(path, Path)), *given.lungs, *given.regions.values()]
-    return [file for path in (*named, *_electrode_files(subject)) for file in files_of_image(path)]
+    given, meshes = subject.anatomy, _mesh_paths(subject.anatomy)
+    others = [path for name, path in given if isinstance(path, Path) and name not in meshes]
+    files = [file for path in meshes.values() for file in mesh_files(path)]
+    files += [file for path in others for file in files_of_image(path)]
+    return files + (electrode_files(subject) if _may_fit_electrodes(subject) else [])
 
 
 def anatomy_settings(subject: Subject) -> list:
-    """Paths count by their content, so only which of them are set matters here."""
+    """Files count by their content, so of a path only the ending matters, which may choose a mesh within it."""
     given = subject.anatomy
-    plain = {name: isinstance(value, Path) or value for name, value in given if name not in ("lungs", "regions")}
-    return [plain, list(given.regions), bool(subject.transfer)]
+    plain = {
+        name: value.suffix if isinstance(value, Path) else value
+        for name, value in given
+        if name not in ("lungs", "regions")
+    }
+    endings = {name: path.suffix for name, path in _mesh_paths(given).items()}
+    return [plain, endings, bool(subject.transfer), _may_fit_electrodes(subject) and electrode_settings(subject)]
 
 
-def _electrode_files(subject: Subject) -> list[Path]:
-    """A generic torso is fitted to the electrodes."""
-    given, electrodes = subject.anatomy, subject.electrodes
-    if given.torso or given.thorax or subject.transfer or not (electrodes and electrodes.file):
-        return []
-    return [electrodes.file, *filter(None, [electrodes.fiducials])]
+def _mesh_paths(given: AnatomySettings) -> dict[str, Path]:
+    paths = {"torso": given.torso, "ventricles": given.ventricles, "epicardium": given.epicardium}
+    paths |= {f"lung_{number}": path for number, path in enumerate(given.lungs, 1)} | given.regions
+    return {name: path for name, path in paths.items() if path}
+
+
+def _may_fit_electrodes(subject: Subject) -> bool:
+    """A generic torso is fitted to them."""
+    return not (subject.anatomy.torso or subject.anatomy.thorax or subject.transfer)
 
 
 def read_anatomy(subject: Subject) -> BuiltAnatomy:
@@ -45,8 +60,7 @@ def read_anatomy(subject: Subject) -> BuiltAnatomy:
         findings.extend(read[1])
         return read[0]
 
-    paths = {"torso": given.torso, "ventricles": given.ventricles, "epicardium": given.epicardium}
-    paths |= {f"lung_{number}": path for number, path in enumerate(given.lungs, 1)} | given.regions
+    paths = _mesh_paths(given)
     named = {"scan": given.ct or given.thorax, "MRI": given.mri, "labels": given.labels}
     named |= {"contours": given.contours or given.labels, "landmarks": given.landmarks}
     for other in (given.labels, given.mri):
@@ -56,8 +70,11 @@ def read_anatomy(subject: Subject) -> BuiltAnatomy:
         thorax=given.thorax and noting(read_image(given.thorax, "MR", given.series)),
         cine=read_cine(given.mri, None if given.ct or given.thorax else given.series) if given.mri else (),
         outlines=_outlines(given, findings),
-        meshes={name: noting(read_surface(path)) for name, path in paths.items() if path},
-        electrodes_mm=_electrode_cloud(_electrode_files(subject)),
+        meshes={
+            name: noting(read_surface(path, given.unit, PLAUSIBLE_MM.get(name.partition("_")[0]), given.close_holes))
+            for name, path in paths.items()
+        },
+        electrodes_mm=_electrode_cloud(subject) if _may_fit_electrodes(subject) else None,
         axes=given.axes,
         species=given.species,
         layers=given.layers,
@@ -74,7 +91,7 @@ def _outlines(given: AnatomySettings, findings: list[Finding]) -> Outlines:
         masks, remarks = read_labels(given.labels, given.label_values)
         findings += remarks
     for path in filter(None, (given.contours, given.landmarks)):
-        own, remarks = read_points(path)
+        own, remarks = read_points(path, given.axes)
         points |= own
         findings += remarks
     if given.skin:
@@ -82,9 +99,9 @@ def _outlines(given: AnatomySettings, findings: list[Finding]) -> Outlines:
     return Outlines(masks, points)
 
 
-def _electrode_cloud(files: list[Path]) -> Array | None:
-    if not files:
-        return None
-    tables = [read_electrodes(file) for file in files]
-    with blaming(files[-1]):
-        return on_fiducials(*tables) if len(tables) == 2 else tables[0].positions_mm
+def _electrode_cloud(subject: Subject) -> Array | None:
+    electrodes, fiducials, _ = digitised(subject)
+    if electrodes and fiducials and subject.electrodes:
+        with blaming(subject.electrodes.fiducials or ""):
+            return on_fiducials(electrodes, fiducials)
+    return electrodes and electrodes.positions_mm

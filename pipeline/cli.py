@@ -18,6 +18,10 @@ app = typer.Typer(
 SubjectPath = Annotated[Path, typer.Argument(help="The subject's folder, or its subject.toml.")]
 Out = Annotated[Path, typer.Option(help="The result folder.")]
 Overrides = Annotated[list[str] | None, typer.Option("--set", metavar="SECTION.KEY=VALUE", help="Override a setting.")]
+RecordingOverrides = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A recording's setting, as in rate_hz=1000.")
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Method = Annotated[
     list[str] | None,
     typer.Option(metavar="NAME", help="Short for --set inverse.method=NAME. Further names, as in a,b, are compared."),
@@ -43,6 +47,51 @@ def anatomy(subject: SubjectPath, out: Out, overrides: Overrides = None) -> None
 def model(subject: SubjectPath, out: Out, overrides: Overrides = None) -> None:
     """Build the anatomy and the transfer matrices."""
     _process(subject, out, "model", overrides or [])
+
+
+@app.command()
+def init(folder: Annotated[Path, typer.Argument(help="A folder with a subject's files.")]) -> None:
+    """Look at the files in a folder, and write its subject.toml."""
+    from .init import write_subject
+
+    path, remarks = write_subject(folder)
+    print(*remarks, f"Written: {path.absolute()}", sep="\n")
+
+
+@app.command()
+def inspect(path: Path, as_json: AsJson = False, overrides: RecordingOverrides = None) -> None:
+    """Say what a file or folder holds."""
+    from ..ingest.signal_files import Hints
+    from ..ingest.survey import survey
+    from .printing import print_facts
+    from .settings import section_of, settings_from
+
+    hints = settings_from(section_of(Hints), {}, path, _bare(overrides)).model_dump(exclude_none=True)
+    print_facts(survey(path, **hints), as_json)
+
+
+@app.command()
+def beats(
+    recording: Path,
+    as_json: AsJson = False,
+    electrodes: Annotated[
+        Path | None, typer.Option(help="Positions, to compare each channel with its neighbours.")
+    ] = None,
+    overrides: RecordingOverrides = None,
+) -> None:
+    """Find the bad channels and the beats of a recording, without any anatomy."""
+    from ..ingest import read_electrodes
+    from .printing import print_facts
+    from .recording_inputs import beats_of, facts_of
+    from .settings import settings_from
+    from .subject import RecordingSettings
+
+    given = settings_from(RecordingSettings, {"name": "beats", "file": recording}, Path(), _bare(overrides))
+    print_facts(facts_of(beats_of(given, electrodes and read_electrodes(electrodes)[0])), as_json)
+
+
+def _bare(overrides: list[str] | None) -> list[str]:
+    return [text.removeprefix("recording.") for text in overrides or []]
 
 
 @app.command()

@@ -8,9 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from ..core import Finding
+from ..core.body_surface import body_surface_maps
 from ..core.findings import listed
 from ..reports import exports
 from ..reports.results import BeatResult, SubjectResult
+from ..segmentation.standard_leads import standard_electrodes
 from .cache import Step, digest
 from .progress import working_on
 from .result_folder import CACHE, Output, check_apart, publish
@@ -58,13 +60,15 @@ def _gathered(steps: Steps, with_model: bool, with_beats: bool) -> SubjectResult
     findings = [*built.findings, *(placed.findings if placed else ())]
     findings += steps.model.value.findings if with_model else ()
     beats, excluded = [], {}
+    standard = standard_electrodes(built.anatomy) if placed and with_beats and built.anatomy.axes != "unknown" else None
     for given, step in zip(subject.recording, steps.signals) if with_beats else ():
         excluded[given.name] = list(step.value.excluded)
         findings += _about(given.name, step.value.findings)
-        for number, beat in enumerate(step.value.beats, 1):
-            name = given.name if given.single_beat else f"{given.name}-{number}"
+        for number, beat in zip(step.value.numbers, step.value.beats):
+            name = given.name if step.value.is_single else f"{given.name}-{number}"
             found, *compared = (inverse.value[len(beats)] for inverse in steps.inverses)
-            beats.append(BeatResult(given.name, name, _free_folder(name, beats), beat, found, tuple(compared)))
+            maps = body_surface_maps(beat, placed.electrodes, standard) if placed else None
+            beats.append(BeatResult(given.name, name, _free_folder(name, beats), beat, found, tuple(compared), maps))
     # What is said of the pose or the wiring comes with every beat, and is listed once.
     for finding in dict.fromkeys(finding for beat in beats for finding in beat.reconstruction.findings):
         names = [beat.name for beat in beats if finding in beat.reconstruction.findings]
@@ -111,6 +115,7 @@ def _write_model(folder: Path, steps: Steps) -> None:
 def _write_beats(folder: Path, result: SubjectResult) -> None:
     for beat in result.beats:
         exports.write_beat(folder / beat.folder, result.anatomy, beat.reconstruction)
+        exports.write_signals(folder / beat.folder, beat.beat, beat.body_surface)
         for comparison in beat.comparisons:
             exports.write_beat(folder / comparison.folder, result.anatomy, comparison.reconstruction)
 

@@ -44,6 +44,10 @@ def load_settings(schema: type[Settings], path: Path, overrides: Sequence[str] =
     except tomllib.TOMLDecodeError as error:
         remedy = "Correct that line. Text needs straight quotes, and a path with backslashes needs 'single' ones."
         raise InputError(path, f"this is not valid TOML: {error}.", remedy) from None
+    return settings_from(schema, table, path, overrides)
+
+
+def settings_from(schema: type[Settings], table: dict[str, Any], path: Path, overrides: Sequence[str]) -> Settings:
     for override in overrides:
         _apply(table, override)
     try:

@@ -9,10 +9,13 @@ from pydantic import Field, field_validator, model_validator
 from ..core import Conductivities, InputError, InverseOptions, ModelOptions
 from ..core.axes import to_lps
 from ..core.scans import MASK_PARTS
+from ..ingest import BeatChoices
+from ..ingest.signal_files import Hints
 from ..inverse.methods import completed
 from .settings import InputPath, Section, load_settings, section_of
 
 Name = Annotated[str, Field(min_length=1, max_length=100)]
+LengthUnit = Literal["mm", "cm", "m", "in"]
 RegionName = Annotated[str, Field(pattern=r"^[a-z][a-z0-9_-]{0,39}$")]
 _OWN_NAMES = ("torso", "ventricles", "epicardium", "lv_cavity", "rv_cavity", "lung_")
 _VOLUME_SETTINGS = {"cell_mm", "muscle_anisotropy", "extracellular_along", "extracellular_across"}
@@ -30,6 +33,8 @@ class AnatomySettings(Section):
     skin: InputPath | None = None
     species: Literal["human", "pig"] = "human"
     layers: bool = False
+    unit: LengthUnit | None = None
+    close_holes: bool = False
     torso: InputPath | None = None
     ventricles: InputPath | None = None
     epicardium: InputPath | None = None
@@ -75,6 +80,7 @@ class ElectrodeSettings(Section):
     file: InputPath | None = None
     fiducials: InputPath | None = None
     layout: Literal["12-lead"] | None = None
+    unit: LengthUnit | None = None
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -83,19 +89,17 @@ class ElectrodeSettings(Section):
         return self
 
 
-class RecordingSettings(Section):
+class RecordingSettings(section_of(Hints), section_of(BeatChoices)):
     name: Name
     file: InputPath
-    variable: str | None = None
-    rate_hz: float | None = None
     single_beat: bool = False
-    qrs_ms: tuple[float, float] | None = None
+    channels: tuple[str, ...] = ()
     exclude: tuple[str, ...] = ()
 
     @model_validator(mode="after")
-    def _limits_apply(self) -> Self:
-        if self.qrs_ms and not self.single_beat:
-            raise ValueError("`qrs_ms` applies only with `single_beat = true`")
+    def _in_range(self) -> Self:
+        if self.mains_hz and not 40 <= self.mains_hz <= 70:
+            raise ValueError("`mains_hz` must be 40 to 70, or 0 to leave the hum in")
         return self
 
 

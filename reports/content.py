@@ -9,6 +9,7 @@ from ..core.findings import place
 from ..core.metrics import similarity
 from .anatomy_figures import segmentation_figure, slices_figure, torso_figure
 from .document import Block, Document, Findings, Paragraph, Picture, Section, Table
+from .ecg_figures import body_surface_figure, twelve_lead_figure
 from .map_figures import activation_figure, further_maps_figure, side_by_side_figure
 from .results import BeatResult, SubjectResult
 from .signal_figures import curves_figure, fit_figure
@@ -103,6 +104,13 @@ def _beat_section(result: SubjectResult, one: BeatResult) -> Section:
     blocks.append(Picture.of(fit_figure(beat, found), "Measured (black) and fitted (red) signals. The QRS is shaded."))
     if found.curve and not one.compared:
         blocks.append(Picture.of(curves_figure({found.method: found.curve}), CURVE_CAPTION))
+    if maps := one.body_surface:
+        cut = "cut down the right side: chest, then back" if result.anatomy.axes != "unknown" else "about its z axis"
+        caption = f"Potentials and integrals on the unrolled torso, {cut}. Red is positive; dots are electrodes."
+        blocks.append(Picture.of(body_surface_figure(result.anatomy, beat, maps), caption))
+        if maps.twelve_leads_mv is not None:
+            caption = "The 12-lead ECG, interpolated to sites on the trunk that are placed by rule."
+            blocks.append(Picture.of(twelve_lead_figure(beat.time_ms, maps.twelve_leads_mv), caption))
     return Section(f"Beat {one.name}", blocks, new_page=True)
 
 

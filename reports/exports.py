@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ..core import Anatomy, Electrodes, GivenTransfer, Reconstruction, Recording, Surface, Transfer, Volume
+from ..core import Anatomy, Beat, Electrodes, GivenTransfer, Reconstruction, Recording, Surface, Transfer, Volume
 from ..core.anatomy import Chambers
 from ..core.arrays import Array, lengths
+from ..core.body_surface import BodySurface
+from ..core.leads import TWELVE_LEADS
 from ..core.proximity import project
 from ..core.segments import heart_coordinates
 from ..core.walls import wall_depths
@@ -129,6 +131,20 @@ def write_beat(folder: Path, anatomy: Anatomy, reconstruction: Reconstruction) -
         )
 
 
+def write_signals(folder: Path, beat: Beat, maps: BodySurface | None) -> None:
+    arrays: dict[str, Any] = {"channels": np.array(beat.channels), "time_ms": beat.time_ms}
+    arrays |= {"signals_mv": beat.signals_mv.astype(np.float32), "rate_hz": 1000 / (beat.time_ms[1] - beat.time_ms[0])}
+    if maps:
+        arrays |= {f"{name.lower()}_integral_mv_ms": values for name, values in maps.integrals_mv_ms.items()}
+        if maps.twelve_leads_mv is not None:
+            table, header = (
+                np.vstack([beat.time_ms, maps.twelve_leads_mv]).T,
+                ["time_ms", *(f"{name} (mV)" for name in TWELVE_LEADS)],
+            )
+            np.savetxt(folder / "12-lead.csv", table, fmt="%.4f", delimiter=",", header=",".join(header), comments="")
+    np.savez(folder / "signals.npz", allow_pickle=False, format=FORMAT, **arrays)
+
+
 def write_summary(path: Path, result: SubjectResult, stage: str) -> None:
     summary = {
         "format": FORMAT,
@@ -159,6 +175,8 @@ def _beat_summary(result: BeatResult) -> dict[str, Any]:
         "folder": result.folder,
         "onsets_ms": result.beat.onsets_ms,
         "qrs_ms": result.beat.qrs_ms,
+        "t_wave_ms": result.beat.t_wave_ms,
+        "noise_mv": result.beat.noise_mv,
         **_method_summary(result.reconstruction),
         "compared": compared,
     }

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..core import Anatomy, Beat, Electrodes, Finding, Reconstruction, Volume
 from ..core.arrays import lengths
+from ..core.body_surface import BodySurface
 from ..core.metrics import similarity
 from ..core.scans import Slice
 
@@ -31,6 +32,7 @@ class BeatResult:
     beat: Beat
     reconstruction: Reconstruction
     compared: tuple[Reconstruction, ...] = ()
+    body_surface: BodySurface | None = None
 
     @property
     def comparisons(self) -> list[Comparison]:

@@ -4,12 +4,13 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ..core import Electrodes, Finding, InputError, Surface
-from ..core.arrays import Array, lengths, rms, unit
+from ..core.arrays import Array, farthest_points, lengths, rms, unit
 from ..core.findings import listed
 from ..core.proximity import project
 
 FIDUCIAL_ERROR_MM, SKIN_ERROR_MM = 3.0, 3.0
 DOUBTFUL_MM, REFUSED_MM = 10.0, 25.0
+LEAST_TO_FIT, AS_GOOD = 12, 1.25
 
 
 def register_electrodes(
@@ -17,7 +18,7 @@ def register_electrodes(
 ) -> tuple[Electrodes, list[Finding]]:
     """Moves the electrodes rigidly to their fiducials and the skin, then each to its nearest point of the skin.
 
-    Without fiducials they must be in the torso's coordinates already."""
+    Without fiducials they are taken as they are if they lie on the skin, and are otherwise fitted to its shape."""
     points, findings = electrodes.positions_mm, []
     if fiducials:
         rows, points = _fiducial_rows(electrodes, fiducials), on_fiducials(electrodes, fiducials)
@@ -29,6 +30,8 @@ def register_electrodes(
             message = f"The electrodes miss their fiducials by {misfit_mm:.0f} mm RMS."
             findings.append(Finding("fiducial-misfit", message, "Check the fiducials' names and positions."))
         points = _on_skin(points, torso, rows, fiducials.positions_mm)
+    elif np.median(project(torso, points).distances_mm) > DOUBTFUL_MM and len(points) >= LEAST_TO_FIT:
+        points, findings = _by_shape(points, torso)
     skin = project(torso, points)
     if np.median(skin.distances_mm) > DOUBTFUL_MM:
         cause = f"half of the electrodes lie more than {np.median(skin.distances_mm):.0f} mm from the skin."
@@ -40,6 +43,30 @@ def register_electrodes(
         message = f"Electrodes lay up to {skin.distances_mm.max():.0f} mm off the skin, and were moved to it: {names}."
         findings.append(Finding("electrodes-off-skin", message, "Check their positions, or exclude their channels."))
     return Electrodes(electrodes.names, skin.points_mm), findings
+
+
+def _by_shape(points_mm: Array, torso: Surface) -> tuple[Array, list[Finding]]:
+    """Starts from every way of laying the cloud's axes on the torso's, and from its own orientation."""
+    some = farthest_points(points_mm, 60)
+    centred, axes = (
+        points_mm - points_mm.mean(axis=0),
+        [np.linalg.eigh(np.cov(one.T))[1] for one in (points_mm, torso.vertices_mm)],
+    )
+    own, skins = (one * np.linalg.det(one) for one in axes)
+    turns = [np.eye(3), *(skins @ turn @ own.T for turn in Rotation.create_group("O").as_matrix())]
+    starts = [
+        centred[some] @ turn.T + torso.centre_mm + along * skins[:, 2] for turn in turns for along in (-70, 0, 70)
+    ]
+    fits = [_on_skin(start, torso, [], np.zeros((0, 3))) for start in starts]
+    misfits_mm = np.array([rms(project(torso, fit).distances_mm) for fit in fits])
+    best, as_good = fits[misfits_mm.argmin()], misfits_mm < AS_GOOD * misfits_mm.min() + 0.5
+    apart_mm = max(rms(lengths(fit - best)) for fit, rival in zip(fits, as_good) if rival)
+    message = f"The electrodes are not in the anatomy's coordinates, and were fitted to the skin within {misfits_mm.min():.1f} mm RMS."
+    finding = Finding("electrodes-fitted", message, "Check them on the torso; `fiducials` are safer.")
+    if apart_mm > REFUSED_MM:
+        message += f" A place {apart_mm:.0f} mm away fits as well."
+        finding = Finding("electrodes-ambiguous", message, "Give four or more `fiducials`.", "serious")
+    return _rigidly(points_mm, some.tolist(), best), [finding]
 
 
 def _fiducial_rows(electrodes: Electrodes, fiducials: Electrodes) -> list[int]:
@@ -55,7 +82,10 @@ def _fiducial_rows(electrodes: Electrodes, fiducials: Electrodes) -> list[int]:
 
 
 def on_fiducials(electrodes: Electrodes, fiducials: Electrodes) -> Array:
-    points_mm, rows, targets_mm = electrodes.positions_mm, _fiducial_rows(electrodes, fiducials), fiducials.positions_mm
+    return _rigidly(electrodes.positions_mm, _fiducial_rows(electrodes, fiducials), fiducials.positions_mm)
+
+
+def _rigidly(points_mm: Array, rows: list[int], targets_mm: Array) -> Array:
     centred = points_mm - points_mm[rows].mean(axis=0)
     left, _, right = np.linalg.svd(centred[rows].T @ (targets_mm - targets_mm.mean(axis=0)))
     return centred @ (left * (1, 1, np.linalg.det(left @ right))) @ right + targets_mm.mean(axis=0)
@@ -74,6 +104,8 @@ def _on_skin(points_mm: Array, torso: Surface, rows: list[int], targets_mm: Arra
             1 / np.hypot(SKIN_ERROR_MM, skin.distances_mm), np.full(3 * len(rows), 1 / FIDUCIAL_ERROR_MM)
         )
         jacobian = np.hstack([np.cross(arms, directions), directions])
-        step = np.linalg.lstsq(weights[:, None] * jacobian, weights * gaps)[0]
+        # A step is held to some 20° and 40 mm, since a skin may leave a slide or a turn free.
+        held = np.vstack([weights[:, None] * jacobian, np.diag([3, 3, 3, 0.025, 0.025, 0.025])])
+        step = np.linalg.lstsq(held, np.pad(weights * gaps, (0, 6)))[0]
         points_mm = Rotation.from_rotvec(step[:3]).apply(points_mm - centre) + centre + step[3:]
     return points_mm

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from builders import toy_beat
 from isochrone.core import InputError, Recording
-from isochrone.ingest import find_beats, single_beat
+from isochrone.ingest import BeatChoices, find_beats, single_beat
 from isochrone.ingest.filtering import low_passed
 
 NAMES = tuple(f"C{number}" for number in range(24))
@@ -55,7 +55,7 @@ def test_a_pacing_spike_is_not_the_qrs():
 
 def test_limits_outside_the_beat_are_refused():
     with pytest.raises(InputError, match="qrs_ms"):
-        single_beat(Recording(NAMES, toy_beat(1, 100), 1000), (450, 600))
+        single_beat(Recording(NAMES, toy_beat(1, 100), 1000), BeatChoices(qrs_ms=(450, 600)))
 
 
 @pytest.mark.parametrize("cycle_ms", [350, 420])
@@ -64,6 +64,6 @@ def test_the_next_qrs_is_not_taken_for_the_t_wave(cycle_ms):
     for onset in range(200, 7400, cycle_ms):
         signals[:, onset : onset + 500] += toy_beat(1, 100)
     averaged = find_beats(Recording(NAMES, signals, 1000)).beats[0]
-    cut = single_beat(Recording(NAMES, signals[:, 100:900], 1000), (100, 200)).beats[0]
+    cut = single_beat(Recording(NAMES, signals[:, 100:900], 1000), BeatChoices(qrs_ms=(100, 200))).beats[0]
     for beat in (averaged, cut):
         assert beat.t_wave_ms is None or beat.t_wave_ms[1] < beat.qrs_ms[0] + cycle_ms - 10

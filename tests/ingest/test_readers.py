@@ -108,7 +108,7 @@ def test_an_inward_mesh_is_turned_and_a_truncated_one_refused(tmp_path, ending):
 )
 def test_electrode_tables_are_read_as_people_save_them(tmp_path, content):
     (tmp_path / "e.csv").write_bytes(content)
-    electrodes = read_electrodes(tmp_path / "e.csv")
+    electrodes = read_electrodes(tmp_path / "e.csv")[0]
     assert electrodes.names == ("Ä1",) and electrodes.positions_mm[0] == pytest.approx((1.5, -2, 3))
 
 
@@ -126,7 +126,7 @@ def test_an_altered_table_is_read_or_refused_by_name(tmp_path_factory, start, le
     content, path = b"name,x,y,z\nA,1,2,3\nB,4,5,6\n", tmp_path_factory.getbasetemp() / "altered.csv"
     path.write_bytes(content[:start] + junk + content[start + length :])
     try:
-        assert np.isfinite(read_electrodes(path).positions_mm).all()
+        assert np.isfinite(read_electrodes(path)[0].positions_mm).all()
     except InputError as error:
         assert error.source == str(path)
 

@@ -83,8 +83,8 @@ def test_electrodes_are_registered_from_a_digitisers_frame(anatomy, electrodes):
     )
     placed, findings = register_electrodes(Electrodes(electrodes.names, moved), anatomy.torso, marked)
     assert lengths(placed.positions_mm - electrodes.positions_mm).mean() < 2.5 and not findings
-    with pytest.raises(InputError, match="fiducials"):
-        register_electrodes(Electrodes(electrodes.names, moved), anatomy.torso)
+    (finding,) = register_electrodes(Electrodes(electrodes.names, moved), anatomy.torso)[1]
+    assert (finding.code, finding.severity) == ("electrodes-ambiguous", "serious")  # this torso is a cylinder
     with pytest.raises(InputError, match="mirrored"):
         register_electrodes(Electrodes(electrodes.names, -moved), anatomy.torso, marked)
 

@@ -3,21 +3,22 @@
 import numpy as np
 import pytest
 import trimesh
-from isochrone.core import InputError
+from isochrone.core import Electrodes, InputError
 from isochrone.core.anatomy import Wall
 from isochrone.core.arrays import lengths, rms, unit
 from isochrone.core.proximity import contains, project
 from isochrone.core.scans import Outlines
 from isochrone.core.segments import SEGMENTS, heart_coordinates
 from isochrone.core.shapes import even_directions
-from isochrone.ingest import read_surface
-from isochrone.segmentation import Evidence, build_anatomy
+from isochrone.ingest import read_electrodes, read_surface
+from isochrone.segmentation import Evidence, build_anatomy, register_electrodes
 from isochrone.segmentation.chambers import find_chambers
 from isochrone.segmentation.clearance import crossing_edges
 from isochrone.segmentation.customisation import customise
 from isochrone.segmentation.generic_bodies import GENERIC_BODIES
 from isochrone.segmentation.hermite import HermiteField, HermiteMesh, fit_closed_surface, places_of
 from scipy.spatial import KDTree
+from scipy.spatial.transform import Rotation
 
 HUMAN = GENERIC_BODIES["human"]
 MESH = HermiteMesh(8, 5)
@@ -132,3 +133,11 @@ def test_a_wholly_generic_anatomy_is_nested_and_says_so(species, axes):
         assert contains(outer, inner.vertices_mm).all() and not len(crossing_edges(inner, outer))
     assert {"generic-torso", "generic-ventricles"} <= {one.code for one in built.findings}
     assert (anatomy.chambers.apex_mm[0] > anatomy.torso.centre_mm[0]) == (axes == "LPS")
+
+
+def test_electrodes_without_fiducials_find_their_place_on_a_real_torso(shared):
+    folder = shared / "data/subjects/sim-exact"
+    true, torso = read_electrodes(folder / "electrodes.csv")[0], read_surface(folder / "torso.ply")[0]
+    moved = Rotation.from_rotvec((2, -1, 0.5)).apply(np.random.default_rng(0).normal(true.positions_mm, 2)) + 500
+    placed, (finding,) = register_electrodes(Electrodes(true.names, moved), torso)
+    assert finding.code == "electrodes-fitted" and lengths(placed.positions_mm - true.positions_mm).mean() < 4
