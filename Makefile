@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Two test processes of one thread each are faster than one of two, and round alike on every machine.
+ONE_THREAD := OPENBLAS_NUM_THREADS=1 NUMBA_NUM_THREADS=1
 
 .PHONY: demo test accuracy verify benchmark
 
@@ -10,12 +12,13 @@ test: .venv/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/pyright
-	$(BIN)/pytest
+	$(ONE_THREAD) $(BIN)/pytest --numprocesses 2 --dist loadscope
 
 accuracy: .venv/installed
 	$(BIN)/python benchmarks/accuracy.py
 	$(BIN)/python benchmarks/calibration.py
 	$(BIN)/python benchmarks/methods.py
+	$(BIN)/python benchmarks/anatomy.py
 	$(BIN)/isochrone study --out out/study
 
 verify: .venv/installed
@@ -25,6 +28,7 @@ benchmark: .venv/installed
 	$(BIN)/pip install --quiet --editable ".[benchmark]"
 	$(BIN)/python benchmarks/forward_speed.py
 	$(BIN)/python benchmarks/inverse_speed.py
+	$(BIN)/python benchmarks/preparation_speed.py
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -46,7 +46,7 @@ def detect_qrs(components: Array, rate_hz: float) -> Array:
         ndimage.median_filter(energy[:: step // 8], 65)[peaks // (step // 8)],
     )
     kept: list[int] = []
-    for index in np.flatnonzero((shares > BEAT_SHARE) & (energy[peaks] > 1.3 * floors)):
+    for index in np.flatnonzero((shares > BEAT_SHARE) & (energy[peaks] > 1.3 * floors)).tolist():
         early = kept and peaks[index] - peaks[kept[-1]] < T_WAVE_WITHIN_MS * per_ms
         if early and shares[kept[-1]] < EARLY_SHARE * min(shares[index], 1):
             kept[-1] = index

@@ -82,7 +82,7 @@ def _read_text(path: Path) -> NamedPoints:
         return NamedPoints(tuple(table.texts("name")), table.numbers(column))
     if not any(all(re.search(rf"(?<![a-z]){axis}(?![a-z\d])", line) for axis in "xyz") for line in headed):
         return _read_rows(path)
-    table = read_table(path, ("x", "y", "z"))
+    table = read_table(path, ("x", "y", "z"), optional=["name"])
     names = tuple(table.texts("name")) if "name" in table else table.leading_texts() or numbered(len(table.rows))
     return NamedPoints(names, table.numbers("x_mm", "y_mm", "z_mm"), "mm" if table.unit_of("x") else None)
 
@@ -116,7 +116,7 @@ def _read_rows(path: Path) -> NamedPoints:
         points.append(numbers[lead : lead + 3])
     if not rows or len(rows) < (count or 0):
         raise InputError(
-            path, f"there are {len(rows)} positions" + f", where the file announces {count}." * bool(count), _ROWS
+            path, f"the file has {len(rows)} positions{f' of the {count} that it announces' * bool(count)}.", _ROWS
         )
     # Where one number stands on every row, it is the digitiser's station.
     return NamedPoints(tuple(names) if len(set(names)) > 1 else numbered(len(names)), np.array(points))

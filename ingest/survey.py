@@ -40,12 +40,13 @@ def survey(path: Path, **hints: Any) -> Facts:
             path, "this is no known format.", f"Give DICOM, an image, or one of {', '.join(sorted(endings))}."
         )
     if path.suffix.lower() in matrices.READERS:
+        refusal = next((one for one in refusals if "#" in one.remedy), refusals[-1])  # several meshes, to choose from
         shapes = {name: list(values.shape) for name, values in matrices.read_variables(path).items() if values.size > 1}
         return {
             "path": str(path),
             "kind": "matrices",
             "variables": shapes,
-            "as_recording": f"{refusals[-1].cause} {refusals[-1].remedy}",
+            "cause": f"{refusal.cause} {refusal.remedy}",
         }
     raise refusals[-1 if _is_wide(path) else 0]
 

@@ -85,8 +85,8 @@ def numeric_layout(lines: Sequence[str]) -> tuple[int, str]:
     raise InputError("table", "no line holds numbers alone.", "Give a column of numbers for each channel.")
 
 
-def read_table(path: Path, columns: Sequence[str]) -> Table:
-    layout = f"Give a header line `{','.join(columns)}`, and one line for each entry."
+def read_table(path: Path, columns: Sequence[str], optional: Sequence[str] = ()) -> Table:
+    layout = f"Give a header line `{','.join((*optional, *columns))}`, and one line for each entry."
     lines = read_text(path).split("\n")
     with reading(path, "a table"):
         start, delimiter, headings = _header(lines, [_heading(column)[0] for column in columns], layout)

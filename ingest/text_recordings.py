@@ -36,6 +36,10 @@ def read_text_recording(path: Path, hints: Hints) -> Recording:
         headings = _headings(
             [row[: values.shape[1]] for row in above if len(row) >= values.shape[1] and not any(row[values.shape[1] :])]
         )
+        if sum("." in heading and as_number(heading) is not None for heading in headings) > len(headings) / 4:
+            raise InputError(
+                path, f"line {lines[start - 1][0]} is not numbers alone.", "Correct it; leave a missing sample empty."
+            )
         if not headings:
             if start and len(above[-1]) > 1:
                 raise InputError(

@@ -65,9 +65,9 @@ def write_dicom_series(folder: Path, ct: Volume) -> None:
         image.save_as(folder / f"{index + 1:04}.dcm", enforce_file_format=True)
 
 
-def write_bdf(path: Path, channels: tuple[str, ...], signals_mv: Array) -> None:
+def write_bdf(path: Path, channels: tuple[str, ...], signals_mv: Array, rate_hz: int = RATE_HZ) -> None:
     signals = [
-        edfio.BdfSignal(1000 * row, RATE_HZ, label=name, physical_dimension="uV", physical_range=(-262144, 262143))
+        edfio.BdfSignal(1000 * row, rate_hz, label=name, physical_dimension="uV", physical_range=(-262144, 262143))
         for name, row in zip(channels, signals_mv)
     ]
     edfio.Bdf(signals).write(path)

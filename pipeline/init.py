@@ -42,9 +42,7 @@ def write_subject(folder: Path) -> tuple[Path, list[str]]:
     used = json.dumps([anatomy, electrodes, recordings])
     unused = [entry for entries in kinds.values() for entry in entries if json.dumps(entry["path"]) not in used]
     remarks = _missing(anatomy, electrodes, recordings, kinds)
-    remarks += [
-        f"Not used: {one['path']} ({one.get('cause') or one.get('as_recording') or one['kind']})" for one in unused
-    ]
+    remarks += [f"Not used: {one['path']} ({one.get('cause') or one['kind']})" for one in unused]
     environment = jinja2.Environment(trim_blocks=True, keep_trailing_newline=True)
     environment.filters["toml"] = lambda value: json.dumps(value, ensure_ascii=False)
     comments = [re.sub(r"[\x00-\x1f\x7f]", " ", remark) for remark in remarks]

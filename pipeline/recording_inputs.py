@@ -37,7 +37,7 @@ def beats_of(given: RecordingSettings, electrodes: Electrodes | None = None, sta
         elif electrodes:
             rows_of(recording.channels, electrodes.names)
             positions_mm = dict(zip(electrodes.names, electrodes.positions_mm))
-        choices = BeatChoices(**_settings(given, BeatChoices) | {"keep": keep})
+        choices = replace(BeatChoices(**_settings(given, BeatChoices)), keep=keep)
         groups = (single_beat if given.single_beat else find_beats)(recording, choices, positions_mm)
     return replace(groups, excluded=dict.fromkeys(exclude, "excluded by the user") | groups.excluded)
 

@@ -61,7 +61,7 @@ def _by_shape(points_mm: Array, torso: Surface) -> tuple[Array, list[Finding]]:
     misfits_mm = np.array([rms(project(torso, fit).distances_mm) for fit in fits])
     best, as_good = fits[misfits_mm.argmin()], misfits_mm < AS_GOOD * misfits_mm.min() + 0.5
     apart_mm = max(rms(lengths(fit - best)) for fit, rival in zip(fits, as_good) if rival)
-    message = f"The electrodes are not in the anatomy's coordinates, and were fitted to the skin within {misfits_mm.min():.1f} mm RMS."
+    message = f"The electrodes lay off the skin, and were fitted to its shape within {misfits_mm.min():.1f} mm RMS."
     finding = Finding("electrodes-fitted", message, "Check them on the torso; `fiducials` are safer.")
     if apart_mm > REFUSED_MM:
         message += f" A place {apart_mm:.0f} mm away fits as well."

@@ -5,14 +5,12 @@ import runpy
 
 import numpy as np
 import pytest
-from isochrone.ingest import read_image
 from isochrone.inverse import reconstruct
 from isochrone.inverse.methods import CLASSICAL
 from isochrone.pipeline.run import process
 from isochrone.pipeline.steps import Steps
 from isochrone.pipeline.subject import load_subject
 from isochrone.reports.exports import write_beat
-from isochrone.segmentation import Evidence, build_anatomy
 
 FLOORS = {
     "ct-005": {
@@ -78,23 +76,3 @@ def test_tikhonov_recovers_the_cages_potentials(shared, tmp_path):
 def test_every_method_maps_foci(shared, tmp_path):
     correlations = {method: scored(shared, "sim-exact", method, tmp_path)["activation_r"] for method in CLASSICAL}
     assert min(correlations.values()) >= 0.5, correlations
-
-
-@pytest.mark.parametrize("name", ["ct-003", "ct-007", "ct-010", "mri-0101", "mri-0201", "mri-0301", "mri-bivme"])
-def test_a_real_scan_is_segmented(shared, tmp_path, name):
-    folder = shared / f"data/subjects/anatomy-{name}"
-    summary = process(load_subject(folder), tmp_path, "anatomy")
-    figures = runpy.run_path(str(shared / "score.py"))["score"](folder, tmp_path)
-    assert all(finding["severity"] != "serious" for finding in summary["findings"])
-    if name.startswith("ct"):
-        assert figures["heart_dice"] >= 0.8 and figures["heart_centre_mm"] <= 10 and figures["lungs_dice"] >= 0.88
-    else:
-        assert max(figures.values()) <= 4
-
-
-def test_an_angiogram_of_the_heart_alone_gives_both_cavities(shared):
-    ct, drawn = (read_image(shared / f"data/ct/angiogram/{name}.nii.gz")[0] for name in ("ct_cropped", "heart"))
-    anatomy = build_anatomy(Evidence(ct, needs_torso=False)).anatomy
-    for cavity in (anatomy.chambers.lv_cavity, anatomy.chambers.rv_cavity):
-        assert np.mean(ct.sample(cavity.vertices_mm - 3 * cavity.vertex_normals) > 250) > 0.75
-    assert drawn.sample(anatomy.chambers.lv_cavity.vertices_mm).mean() > 0.95

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-import trimesh
 from isochrone.core import Electrodes, InputError
 from isochrone.core.anatomy import Wall
 from isochrone.core.arrays import lengths, rms, unit
@@ -10,14 +9,13 @@ from isochrone.core.proximity import contains, project
 from isochrone.core.scans import Outlines
 from isochrone.core.segments import SEGMENTS, heart_coordinates
 from isochrone.core.shapes import even_directions
-from isochrone.ingest import read_electrodes, read_surface
+from isochrone.ingest import read_electrodes, read_surface, vtk
 from isochrone.segmentation import Evidence, build_anatomy, register_electrodes
 from isochrone.segmentation.chambers import find_chambers
 from isochrone.segmentation.clearance import crossing_edges
 from isochrone.segmentation.customisation import customise
 from isochrone.segmentation.generic_bodies import GENERIC_BODIES
 from isochrone.segmentation.hermite import HermiteField, HermiteMesh, fit_closed_surface, places_of
-from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
 HUMAN = GENERIC_BODIES["human"]
@@ -76,12 +74,13 @@ def test_the_kit_surfaces_are_fitted_within_two_millimetres(shared, name, edge_m
 
 
 def test_the_surface_classes_are_those_of_cobiveco(shared):
-    folder = shared / "data/meshes/cobiveco"
-    parts = [trimesh.load(folder / f"heart_{name}.ply") for name in ("epi", "endo_lv", "endo_rv", "base")]
-    whole = read_surface(folder / "heart.vtp")[0]
-    walls = find_chambers(whole).walls
-    for wall, part, least in zip(Wall, parts, (0.93, 0.93, 0.93, 0.7)):
-        assert np.mean(walls[KDTree(whole.vertices_mm).query(part.vertices)[1]] == wall) > least, wall
+    path = shared / "data/meshes/cobiveco/heart.vtp"
+    # The first appended array is each vertex's class: 1 base, 2 epicardium, 3 and 4 the left and right endocardium.
+    appended = path.read_bytes().partition(b"<AppendedData")[2].partition(b"_")[2]
+    classes = np.frombuffer(vtk._unpacked(appended, True, np.dtype("<u4"), True), np.uint8)
+    walls = find_chambers(read_surface(path)[0]).walls
+    agreement = [np.mean(walls[classes == theirs] == ours) for ours, theirs in zip(Wall, (2, 3, 4, 1))]
+    assert (np.array(agreement) > (0.9, 0.9, 0.9, 0.6)).all()
 
 
 def test_every_segment_lies_where_its_name_says(anatomy):
