@@ -52,6 +52,10 @@ class Slice:
     def indices(self, points_mm: Array) -> Array:
         return ((points_mm - self.affine[:3, 3]) @ np.linalg.inv(self.affine[:3, :3]).T)[..., :2]
 
+    def holds(self, points_mm: Array) -> Array:
+        indices = self.indices(points_mm)
+        return np.asarray(((indices >= 0) & (indices < self.values.shape[1:])).all(axis=-1))
+
     def sample(self, points_mm: Array, phase: int = 0) -> Array:
         indices = np.moveaxis(self.indices(points_mm), -1, 0)
         return ndimage.map_coordinates(self.values[phase], indices, output=np.float32, order=1, mode="nearest")

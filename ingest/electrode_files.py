@@ -15,7 +15,7 @@ from ..core.axes import to_lps
 from . import matrices
 from .files import read_text, reader_for, reading
 from .signal_files import numbered
-from .tables import as_number, read_table
+from .tables import as_number, read_table, split_row
 from .units import MM_PER_UNIT, in_mm
 
 PLAUSIBLE_SPAN_MM = (120.0, 1150.0)
@@ -87,21 +87,13 @@ def _read_text(path: Path) -> NamedPoints:
     return NamedPoints(names, table.numbers("x_mm", "y_mm", "z_mm"), "mm" if table.unit_of("x") else None)
 
 
-def _split(line: str) -> list[str]:
-    delimiter = next((mark for mark in ";\t" if mark in line), None)
-    if delimiter or (line.count(",") >= 2 and (len(line.split()) < 3 or ", " in line)):
-        return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter or ",")) if cell.strip()]
-    # A Polhemus record leaves no space before a minus sign that fills its field.
-    return re.sub(r"(?<=\.\d\d)-", " -", line).split()
-
-
 def _read_rows(path: Path) -> NamedPoints:
     """Each row is x, y and z, after a number or a name or both, and perhaps before three angles. A first line may hold
     the count."""
     rows = [
         (number, cells)
         for number, line in enumerate(read_text(path).split("\n"), 1)
-        if line.strip()[:1] not in "#%" and (cells := _split(line))
+        if line.strip()[:1] not in "#%" and (cells := split_row(line))
     ]
     count = None
     while rows and sum(as_number(cell) is not None for cell in rows[0][1]) < 3:
@@ -124,7 +116,7 @@ def _read_rows(path: Path) -> NamedPoints:
 
 def _read_pts(path: Path) -> NamedPoints:
     """map3d's fourth column is a group's number, not the first an electrode's."""
-    rows = [cells for line in read_text(path).split("\n") if len(cells := _split(line)) > 1]
+    rows = [cells for line in read_text(path).split("\n") if len(cells := split_row(line)) > 1]
     if all(len(cells) == 4 and cells[3].isdecimal() and as_number(cells[0]) is not None for cells in rows) and not all(
         cells[0].isdecimal() for cells in rows
     ):

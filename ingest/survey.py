@@ -17,6 +17,7 @@ from .files import require_file
 from .images import itk_format, read_itk
 from .labels import named_masks
 from .part_names import mask_part, point_part
+from .sequences import is_sequence, read_sweep
 
 Facts = dict[str, Any]
 MOST_FILES = 2000
@@ -24,7 +25,7 @@ _COMPANIONS = (".fac", ".atr", ".raw", ".zraw")
 
 
 def survey(path: Path, **hints: Any) -> Facts:
-    """`kind` is recording, mesh, electrodes, points, image, labels, dicom, matrices or folder."""
+    """`kind` is recording, mesh, electrodes, points, image, labels, dicom, ultrasound, matrices or folder."""
     if path.is_dir():
         return _folder(path)
     require_file(meshes.mesh_files(path)[0] if "#" in path.suffix else path)
@@ -54,12 +55,16 @@ def survey(path: Path, **hints: Any) -> Facts:
 def _attempts(path: Path, hints: Facts) -> Iterator[Callable[[], Facts]]:
     """The readers that may fit, from the most particular."""
     ending = path.suffix.lower().partition("#")[0]
-    if itk_format(path):
+    if path.is_file() and is_sequence(path):
+        yield lambda: _sweep(path)
+    elif itk_format(path):
         yield lambda: _image(path)
     elif ending == ".zip" or path.name.upper() == "DICOMDIR":
         yield lambda: _scan(path)
     elif path.is_file() and (modality := _modality(path)):
-        yield lambda: {"SEG": _labels, "RTSTRUCT": _labels, "CT": _scan, "MR": _scan}.get(modality, _recording)(path)
+        yield lambda: {"SEG": _labels, "RTSTRUCT": _labels, "CT": _scan, "MR": _scan, "US": _sweep}.get(
+            modality, _recording
+        )(path)
     elif ending == ".dat" and path.with_suffix(".hea").is_file():
         yield lambda: _recording(path, **hints)
     else:
@@ -157,6 +162,19 @@ def _image(path: Path) -> Facts:
         and np.mean(values[..., 1:] == values[..., :-1]) > 0.8
     )
     return (_labels(path) if is_labels else {"kind": "image"}) | facts
+
+
+def _sweep(path: Path) -> Facts:
+    sweep = read_sweep(path)
+    return {
+        "kind": "ultrasound",
+        "frames": len(sweep.time_ms),
+        "pixels": list(sweep.images.shape[1:]),
+        "duration_ms": round(float(np.ptp(sweep.time_ms)), 1),
+        "pixel_mm": sweep.pixel_mm,
+        "valid_poses": {one.name: int(one.valid.sum()) for one in sweep.transforms},
+        "findings": [finding.message for finding in sweep.findings],
+    }
 
 
 def _labels(path: Path) -> Facts:

@@ -122,3 +122,11 @@ def _header(lines: list[str], names: list[str], layout: str) -> tuple[int, str, 
             if all([found for found, _ in headings].count(name) == 1 for name in names):
                 return index, delimiter, headings
     raise InputError("table", f"no line has the headings {', '.join(names)}, each once.", layout)
+
+
+def split_row(line: str) -> list[str]:
+    delimiter = next((mark for mark in ";\t" if mark in line), None)
+    if delimiter or (line.count(",") >= 2 and (len(line.split()) < 3 or ", " in line)):
+        return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter or ",")) if cell.strip()]
+    # A Polhemus record leaves no space before a minus sign that fills its field.
+    return re.sub(r"(?<=\.\d\d)-", " -", line).split()

@@ -13,10 +13,12 @@ from ..ingest import read_cine, read_image, read_labels, read_points, read_surfa
 from ..ingest.images import files_of_image
 from ..ingest.labels import check_same_patient
 from ..ingest.meshes import mesh_files, read_cloud
+from ..ingest.recordings import files_of_recording
 from ..segmentation import BuiltAnatomy, Evidence, build_anatomy
 from ..segmentation.registration import on_fiducials
 from .electrode_inputs import PLAUSIBLE_TORSO_MM, digitised, electrode_files, electrode_settings
 from .subject import AnatomySettings, Subject
+from .ultrasound_inputs import read_echo
 
 PLAUSIBLE_MM = {"torso": PLAUSIBLE_TORSO_MM, "ventricles": (32, 300), "epicardium": (32, 300), "lung": (55, 500)}
 PLAUSIBLE_MM |= dict.fromkeys(LAYERS, PLAUSIBLE_TORSO_MM)
@@ -24,7 +26,8 @@ PLAUSIBLE_MM |= dict.fromkeys(LAYERS, PLAUSIBLE_TORSO_MM)
 
 def anatomy_files(subject: Subject) -> list[Path]:
     given, meshes = subject.anatomy, _mesh_paths(subject.anatomy)
-    others = [path for name, path in given if isinstance(path, Path) and name not in meshes]
+    others = [path for name, path in given if isinstance(path, Path) and name not in (*meshes, "ecg")]
+    others += [*given.calibrations, *(files_of_recording(given.ecg) if given.ecg else [])]
     files = [file for path in meshes.values() for file in mesh_files(path)]
     files += [file for path in others for file in files_of_image(path)]
     return files + (electrode_files(subject) if _may_fit_electrodes(subject) else [])
@@ -36,7 +39,7 @@ def anatomy_settings(subject: Subject) -> list:
     plain = {
         name: value.suffix if isinstance(value, Path) else value
         for name, value in given
-        if name not in ("lungs", "regions")
+        if name not in ("lungs", "regions", "calibrations")
     }
     endings = {name: path.suffix for name, path in _mesh_paths(given).items()}
     return [plain, endings, bool(subject.transfer), _may_fit_electrodes(subject) and electrode_settings(subject)]
@@ -61,15 +64,24 @@ def read_anatomy(subject: Subject) -> BuiltAnatomy:
         return read[0]
 
     paths = _mesh_paths(given)
-    named = {"scan": given.ct or given.thorax, "MRI": given.mri, "labels": given.labels}
-    named |= {"contours": given.contours or given.labels, "landmarks": given.landmarks}
+    named = {"scan": given.ct or given.thorax, "MRI": given.mri, "ultrasound": given.ultrasound, "labels": given.labels}
+    named |= {
+        "contours": given.contours or given.tracings or given.labels or given.ultrasound,
+        "landmarks": given.landmarks,
+    }
     for other in (given.labels, given.mri):
         check_same_patient(other, given.ct or given.thorax or given.mri)
+    outlines, echo = _outlines(given, findings), []
+    if given.ultrasound:
+        echo, points, remarks = read_echo(given)
+        outlines = Outlines(points_mm=points | outlines.points_mm)
+        findings += remarks
     evidence = Evidence(
         ct=given.ct and noting(read_image(given.ct, "CT", given.series)),
         thorax=given.thorax and noting(read_image(given.thorax, "MR", given.series)),
         cine=read_cine(given.mri, None if given.ct or given.thorax else given.series) if given.mri else (),
-        outlines=_outlines(given, findings),
+        echo=echo,
+        outlines=outlines,
         meshes={
             name: noting(read_surface(path, given.unit, PLAUSIBLE_MM.get(name.partition("_")[0]), given.close_holes))
             for name, path in paths.items()
@@ -90,7 +102,7 @@ def _outlines(given: AnatomySettings, findings: list[Finding]) -> Outlines:
     if given.labels:
         masks, remarks = read_labels(given.labels, given.label_values)
         findings += remarks
-    for path in filter(None, (given.contours, given.landmarks)):
+    for path in filter(None, (given.contours, None if given.ultrasound else given.landmarks)):
         own, remarks = read_points(path, given.axes)
         points |= own
         findings += remarks

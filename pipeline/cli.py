@@ -4,9 +4,11 @@ import io
 import json
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
+
+from . import calibrate
 
 app = typer.Typer(
     help="Activation maps of the ventricles from a scan and a body-surface ECG. Research software.",
@@ -15,6 +17,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.add_typer(calibrate.app, name="calibrate")
 SubjectPath = Annotated[Path, typer.Argument(help="The subject's folder, or its subject.toml.")]
 Out = Annotated[Path, typer.Option(help="The result folder.")]
 Overrides = Annotated[list[str] | None, typer.Option("--set", metavar="SECTION.KEY=VALUE", help="Override a setting.")]
@@ -95,11 +98,29 @@ def _bare(overrides: list[str] | None) -> list[str]:
 
 
 @app.command()
-def demo(out: Out, overrides: Overrides = None, method: Method = None) -> None:
+def compound(
+    sequence: Path,
+    out: Annotated[Path, typer.Option(help="The volume, as .nrrd, .mha or .nii.gz.")],
+    uses: calibrate.Uses = None,
+    poses: Annotated[Path | None, typer.Option(help="The probe's poses, if the sequence has none.")] = None,
+    ecg: Annotated[Path | None, typer.Option(help="To use only the frames at end-diastole.")] = None,
+    ecg_start_ms: Annotated[float, typer.Option(help="When the ECG starts, after the first frame.")] = 0.0,
+    voxel_mm: Annotated[float, typer.Option(min=0.05, max=10)] = 1.0,
+) -> None:
+    """Fill a volume with the frames of a tracked ultrasound sweep."""
+    from .calibration_runs import compound
+
+    compound(sequence, poses, uses or [], ecg, ecg_start_ms, voxel_mm, out)
+
+
+@app.command()
+def demo(
+    out: Out, imaging: Literal["ct", "ultrasound"] = "ct", overrides: Overrides = None, method: Method = None
+) -> None:
     """Make a synthetic subject in OUT/subject, and run it."""
     from .demo import write_demo_subject
 
-    run(write_demo_subject(out / "subject"), out, overrides, method)
+    run(write_demo_subject(out / "subject", imaging), out, overrides, method)
 
 
 @app.command()

@@ -15,6 +15,7 @@ from ..modelling import build_transfer
 from ..modelling.action_potentials import transmembrane_mv
 from ..modelling.propagation import fibred_paths
 from ..reports.exports import write_electrodes
+from .demo_sweep import write_sweep_files
 from .phantom import VENTRICLES, phantom_anatomy, phantom_ct, phantom_electrodes
 from .progress import working_on
 
@@ -26,22 +27,24 @@ PACING_SITE_MM, ECTOPIC_SITE_MM = (
     VENTRICLES.matrix @ site + VENTRICLES.base_mm for site in ((28, 0, 68), (-35, 0, 35))
 )
 FLAT_CHANNEL, NOISY_CHANNEL = 17, 58
-SUBJECT_TOML = Path(__file__).with_name("demo.toml")
 
 
-def write_demo_subject(folder: Path) -> Path:
-    settings = folder / "subject.toml"
-    if settings.is_file() and settings.read_bytes() == SUBJECT_TOML.read_bytes():
+def write_demo_subject(folder: Path, imaging: str = "ct") -> Path:
+    settings, text = folder / "subject.toml", Path(__file__).with_name(f"demo_{imaging}.toml").read_bytes()
+    if settings.is_file() and settings.read_bytes() == text:
         return settings
     if folder.exists():
         raise InputError(folder, "this exists, and is not the demo's subject.", "Remove it, or choose another --out.")
     with working_on("Synthetic subject"):
         partial = folder.with_name(f".{folder.name}.partial")
-        write_dicom_series(partial / "dicom", phantom_ct())
         electrodes = phantom_electrodes()
-        _write_digitised(partial, electrodes)
+        if imaging == "ct":
+            write_dicom_series(partial / "dicom", phantom_ct())
+            _write_digitised(partial, electrodes)
+        else:
+            write_sweep_files(partial, electrodes)
         write_bdf(partial / "bspm.bdf", electrodes.names, _raw_signals_mv(phantom_anatomy(), electrodes))
-        (partial / "subject.toml").write_bytes(SUBJECT_TOML.read_bytes())
+        (partial / "subject.toml").write_bytes(text)
         partial.rename(folder)
     return settings
 

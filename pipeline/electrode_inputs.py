@@ -7,6 +7,7 @@ from ..core import Electrodes, Finding, InputError
 from ..core.electrodes import spelt_as
 from ..core.findings import listed
 from ..core.leads import CHEST, LIMBS
+from ..core.tracking import applied
 from ..ingest import read_electrodes
 from ..ingest.electrode_files import read_named_points
 from ..ingest.meshes import mesh_files, read_mesh
@@ -15,6 +16,7 @@ from ..segmentation import BuiltAnatomy, register_electrodes
 from ..segmentation.markers import on_markers
 from ..segmentation.standard_leads import with_standard_electrodes
 from .subject import Subject
+from .ultrasound_inputs import patient_setup, to_patient
 
 PLAUSIBLE_TORSO_MM = (200, 1900)
 
@@ -45,7 +47,7 @@ def electrode_settings(subject: Subject) -> list:
 
 
 def digitised(subject: Subject) -> tuple[Electrodes | None, Electrodes | None, list[Finding]]:
-    """The electrodes and their fiducials, in millimetres but where the files have them."""
+    """The electrodes and their fiducials, in millimetres. A stylus's are brought into the patient's frame."""
     given, anatomy, torso_mm, fiducials = subject.electrodes, subject.anatomy, None, None
     if not given or not given.file:
         return None, None, []
@@ -61,6 +63,10 @@ def digitised(subject: Subject) -> tuple[Electrodes | None, Electrodes | None, l
         fiducials, findings = (
             Electrodes(spelt_as(marked.names, electrodes.names), marked.positions_mm),
             findings + remarks,
+        )
+    elif anatomy.ultrasound:
+        electrodes = Electrodes(
+            electrodes.names, applied(to_patient(patient_setup(anatomy)[0]), electrodes.positions_mm)
         )
     return electrodes, fiducials, findings
 

@@ -71,6 +71,8 @@ def _anatomy(kinds: dict[str, list[Facts]]) -> dict[str, Any]:
             found |= {key: entry["path"]} if key and key not in found else {}
     for entry in kinds["image"]:
         found.setdefault("ct" if entry["range"][0] < -500 else "thorax", entry["path"])
+    for entry in (entry for entry in kinds["ultrasound"] if all(entry["pixels"]) and not found):
+        found |= {"ultrasound": entry["path"], "calibrations": []}
     if "ct" in found:
         found.pop("thorax", None)
     if labels := [entry["path"] for entry in kinds["labels"] if any(entry["labels"].values())]:
@@ -116,13 +118,14 @@ def _recordings(kinds: dict[str, list[Facts]]) -> list[dict[str, Any]]:
 def _missing(
     anatomy: dict[str, Any], electrodes: dict[str, Any], recordings: list, kinds: dict[str, list[Facts]]
 ) -> list[str]:
-    hearts = {"ct", "mri", "thorax", "labels", "contours", "ventricles", "epicardium"}
+    hearts = {"ct", "mri", "ultrasound", "thorax", "labels", "contours", "ventricles", "epicardium"}
     scanned = anatomy.keys() & {"ct", "thorax"}
     lacks = {
         "a scan or a mesh of the heart; without one it is generic": not anatomy.keys() & hearts,
         "a scan of the chest or a mesh of the torso; without one it is generic": not (scanned or "torso" in anatomy),
         "the electrodes' positions": not electrodes,
         "fiducials, unless the electrodes are in the scan's coordinates": scanned and electrodes.keys() == {"file"},
+        "the ultrasound's `calibrations`, and its `ecg` or `tracings`": "ultrasound" in anatomy,
         "a recording": not recordings,
         "`axes`, unless the meshes are in LPS": kinds["mesh"] and not (scanned or "mri" in anatomy),
     }

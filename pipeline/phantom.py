@@ -58,9 +58,14 @@ def phantom_anatomy() -> Anatomy:
     return assemble_anatomy(torso, ventricles=VENTRICLES.surface(), lungs=lungs)[0]
 
 
+def on_phantom_skin(degrees: float, height_mm: float) -> Array:
+    """At an angle from the front towards the left."""
+    ray = np.array([np.sin(np.radians(degrees)), -np.cos(np.radians(degrees))])
+    return np.append(ray * np.sum(np.abs(ray / SKIN_MM) ** SQUARENESS) ** (-1 / SQUARENESS), height_mm)
+
+
 def phantom_electrodes(strips: int = 16, per_strip: int = 6) -> Electrodes:
-    angles = np.repeat(2 * np.pi * np.arange(strips) / strips, per_strip)
-    rays = np.column_stack([np.sin(angles), -np.cos(angles)])
-    reach = np.sum(np.abs(rays / SKIN_MM) ** SQUARENESS, axis=1, keepdims=True) ** (-1 / SQUARENESS)
-    positions = np.column_stack([reach * rays, np.tile(np.linspace(130, -90, per_strip), strips)])
-    return Electrodes(tuple(f"E{number:03}" for number in range(1, len(angles) + 1)), positions)
+    places = [
+        on_phantom_skin(360 * strip / strips, z) for strip in range(strips) for z in np.linspace(130, -90, per_strip)
+    ]
+    return Electrodes(tuple(f"E{number:03}" for number in range(1, len(places) + 1)), np.array(places))

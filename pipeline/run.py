@@ -42,7 +42,7 @@ def process(subject: Subject, out: Path, stage: str = "report") -> dict[str, Any
             _ = step.value
         return _gathered(steps, with_model, with_beats)
 
-    outputs = [Output("anatomy", anatomy_key, lambda folder: _write_anatomy(folder, result()))]
+    outputs = [Output("anatomy", anatomy_key, lambda folder: _write_anatomy(folder, result(), steps))]
     if with_model:
         outputs.append(Output("model", steps.model.key, lambda folder: _write_model(folder, steps)))
     if with_beats:
@@ -104,8 +104,10 @@ def _free_folder(name: str, earlier: list[BeatResult]) -> str:
     return folder
 
 
-def _write_anatomy(folder: Path, result: SubjectResult) -> None:
+def _write_anatomy(folder: Path, result: SubjectResult, steps: Steps) -> None:
     exports.write_anatomy(folder / "anatomy", result.anatomy, result.electrodes, result.labels)
+    if echo := steps.anatomy.value.echo:
+        exports.write_image(folder / "anatomy/ultrasound.nii.gz", echo)
 
 
 def _write_model(folder: Path, steps: Steps) -> None:

@@ -25,6 +25,12 @@ class AnatomySettings(Section):
     ct: InputPath | None = None
     mri: InputPath | None = None
     thorax: InputPath | None = None
+    ultrasound: InputPath | None = None
+    calibrations: tuple[InputPath, ...] = ()
+    poses: InputPath | None = None
+    tracings: InputPath | None = None
+    ecg: InputPath | None = None
+    ecg_start_ms: float = 0.0
     series: str | None = None
     labels: InputPath | None = None
     label_values: dict[str, tuple[int | str, ...]] = Field(default_factory=dict)
@@ -60,7 +66,11 @@ class AnatomySettings(Section):
     @model_validator(mode="after")
     def _complete(self) -> Self:
         scanned, meshed = self.ct or self.thorax, self.ventricles or self.epicardium
+        of_echo = sorted(self.model_fields_set & {"calibrations", "poses", "tracings", "ecg", "ecg_start_ms"})
         idle = {
+            f"`{(of_echo or [''])[0]}` without `ultrasound`": of_echo and not self.ultrasound,
+            "`ultrasound` beside another scan, labels or a mesh": self.ultrasound
+            and (scanned or self.mri or self.labels or meshed or self.torso or self.lungs),
             "`thorax` beside a `ct`": self.thorax and self.ct,
             "`series` without a scan": self.series and not (scanned or self.mri),
             "`label_values` without `labels`": self.label_values and not self.labels,
@@ -71,7 +81,7 @@ class AnatomySettings(Section):
             raise ValueError(f"{setting} has no effect")
         if taken := [name for name in self.regions if name.startswith(_OWN_NAMES)]:
             raise ValueError(f"the region `{taken[0]}` needs another name")
-        if (scanned or self.mri or self.labels) and self.axes != "LPS":
+        if (scanned or self.mri or self.labels or self.ultrasound) and self.axes != "LPS":
             raise ValueError("a scan is always read in LPS, so `axes` must be left out and meshes must be in LPS")
         return self
 

@@ -59,7 +59,9 @@ def slices_figure(slices: Sequence[Slice], anatomy: Anatomy) -> Figure:
     for place, one in enumerate(slices):
         panel = figure.add_axes((place % 5 / 5, 1 - (place // 5 + 1) / rows, 0.198, 0.99 / rows))
         points_mm = one.foot_mm(anatomy.heart.centre_mm) + offsets @ one.directions
-        panel.imshow(picture := one.sample(points_mm), cmap="gray", vmax=np.quantile(picture, 0.98))
+        panel.imshow(
+            picture := one.sample(points_mm) * one.holds(points_mm), cmap="gray", vmax=np.quantile(picture, 0.98)
+        )
         if (section := muscle.sample(points_mm + 0.5)).max() > 0.5:
             panel.contour(section, [0.5], colors="gold", linewidths=0.6)
         panel.set_axis_off()

@@ -153,7 +153,7 @@ def _anatomy_section(result: SubjectResult) -> Section:
         figure = segmentation_figure(result.image, result.labels, anatomy)
         blocks.append(Picture.of(figure, "The segmentation over the scan of the chest."))
     if result.slices:
-        caption = "The fitted muscle over the slices, from base to apex, and then over any long-axis views."
+        caption = "The fitted muscle over the images at end-diastole."
         blocks.append(Picture.of(slices_figure(result.slices, anatomy), caption))
     if anatomy.torso:
         blocks.append(Picture.of(torso_figure(anatomy, result.electrodes), "Torso, heart (red) and electrodes (blue)."))

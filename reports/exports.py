@@ -31,7 +31,7 @@ def write_anatomy(folder: Path, anatomy: Anatomy, electrodes: Electrodes | None,
     if anatomy.chambers:
         _write_coordinates(folder / "coordinates.csv", anatomy, anatomy.chambers)
     if labels:
-        _write_nifti(folder / "labels.nii.gz", labels)
+        write_image(folder / "labels.nii.gz", labels)
 
 
 def _write_coordinates(path: Path, anatomy: Anatomy, chambers: Chambers) -> None:
@@ -197,7 +197,7 @@ def _method_summary(found: Reconstruction) -> dict[str, Any]:
     }
 
 
-def _write_nifti(path: Path, volume: Volume) -> None:
+def write_image(path: Path, volume: Volume) -> None:
     import SimpleITK as sitk
 
     image = sitk.GetImageFromArray(volume.values.T)

@@ -17,8 +17,9 @@ from ..core.surface import outward_surface
 from .assembly import assemble_anatomy, envelope_of
 from .chest import CHECK_IT, VOXEL_MM, Chest, aligned_scan, segment_chest
 from .customisation import CHEST_WALL_MM, customise
+from .echo import compounded, unseen_findings
 from .generic_bodies import GENERIC_BODIES
-from .heart import Heart, find_ventricles
+from .heart import Heart, find_ventricles, ventricles_in_echo
 from .markers import find_markers
 from .masks import mask_surface, skin_sizing
 from .thorax import whole_trunk
@@ -26,7 +27,7 @@ from .thorax import whole_trunk
 CLEARANCE_MM = 4.0
 # A CT no wider than this is taken for one of the heart alone.
 HEART_SCAN_MM = 260
-GENERIC_VOXEL_MM = 4.0
+GENERIC_VOXEL_MM, ECHO_VOXEL_MM = 4.0, 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,7 @@ class Evidence:
     ct: Volume | None = None
     thorax: Volume | None = None  # an MRI of the chest
     cine: Sequence[Slice] = ()
+    echo: Sequence[Slice] = ()  # end-diastolic frames
     outlines: Outlines = field(default_factory=Outlines)
     meshes: Mapping[str, Surface] = field(default_factory=dict)  # torso, ventricles, epicardium, lung_N and regions
     electrodes_mm: Array | None = None
@@ -56,6 +58,7 @@ class BuiltAnatomy:
     labels: Volume | None = None
     slices: tuple[Slice, ...] = ()
     markers_mm: Array | None = None
+    echo: Volume | None = None
 
 
 def build_anatomy(evidence: Evidence) -> BuiltAnatomy:
@@ -87,6 +90,7 @@ class _Building:
         )
         self._parts = {name: _turned(mesh, self._turn) for name, mesh in evidence.meshes.items()}
         self._provenance, self._findings, self._slices = {}, [], ()
+        self._seen_mm: Array | None = None
         self._chest = self._segmented_chest()
 
     def _segmented_chest(self) -> Chest | None:
@@ -109,7 +113,10 @@ class _Building:
     def add_heart(self) -> None:
         if self._heart:
             return
-        if heart := find_ventricles(self._outlines, self._evidence.cine, self._evidence.ct, self._chest):
+        if self._evidence.echo:
+            self._add_ventricles(heart := ventricles_in_echo(self._outlines, self._evidence.echo))
+            self._seen_mm = heart.seen_mm
+        elif heart := find_ventricles(self._outlines, self._evidence.cine, self._evidence.ct, self._chest):
             self._add_ventricles(heart)
         elif self._evidence.ct:
             cause = "the scan shows only a part of the chest, and no ventricles with contrast."
@@ -180,7 +187,11 @@ class _Building:
         evidence = self._evidence
         parts = {name: evidence.meshes.get(name) or _turned(part, self._turn.T) for name, part in self._parts.items()}
         origin = next(
-            (evidence.sources[key] for key in ("scan", "MRI", "labels", "contours") if key in evidence.sources),
+            (
+                evidence.sources[key]
+                for key in ("scan", "MRI", "ultrasound", "labels", "contours")
+                if key in evidence.sources
+            ),
             "the subject",
         )
         anatomy, remarks = assemble_anatomy(
@@ -199,7 +210,9 @@ class _Building:
         )
         labels = _label_map(anatomy, chest) if chest or self._slices else None
         markers_mm = find_markers(evidence.ct, anatomy.skin) if evidence.ct and chest and anatomy.torso else None
-        return BuiltAnatomy(anatomy, (*self._findings, *remarks), image, labels, self._slices, markers_mm)
+        remarks += [] if self._seen_mm is None else unseen_findings(anatomy, self._seen_mm)
+        echo = compounded(evidence.echo, ECHO_VOXEL_MM) if evidence.echo else None
+        return BuiltAnatomy(anatomy, (*self._findings, *remarks), image, labels, self._slices, markers_mm, echo)
 
 
 def _turned(surface: Surface, turn: Array) -> Surface:

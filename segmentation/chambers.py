@@ -88,5 +88,5 @@ def _walls(ventricles: Surface, cavities: Volume, base_mm: Array, apex_mm: Array
     walls = nearby.sample(points + 0.5 * voxel_mm * normals, order=0).astype(np.int8)
     long_axis = unit(apex_mm - base_mm)
     basal = (points - base_mm) @ long_axis < 0.2 * lengths(apex_mm - base_mm)
-    walls[(walls == Wall.EPICARDIUM) & basal & (normals @ long_axis < -0.7)] = Wall.BASE
+    walls[basal & (normals @ long_axis < -0.75)] = Wall.BASE
     return walls

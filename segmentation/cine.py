@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
-from skimage import measure
 
 from ..core import Finding, InputError
 from ..core.arrays import Array, index_grid, lengths, perpendicular_part, unit
@@ -22,7 +21,6 @@ from .rings import (
     trace_ring,
     wall_scores,
 )
-from .shells import Shell
 from .ventricle_fit import CORRECT_IT, FittedVentricles, fit_to_points
 
 MIN_SLICES = 4
@@ -233,15 +231,9 @@ def _long_axis_points(view: Slice, ventricles: FittedVentricles) -> dict[str, Ar
     """The walls near the model's own cross-section. The view is shifted on to the model, across the long axis."""
     found, shift_mm, to_apex = {}, np.zeros(3), ventricles.frame[:, 2]
     for part, shell in (("lv_endocardium", ventricles.lv_inner), ("rv_endocardium", ventricles.rv_inner)):
-        section_mm, normals = _cross_section(view, shell)
-        kept = (ventricles.below_base_mm(section_mm) > 3) & (
-            (shell is ventricles.lv_inner) | (ventricles.lv_outer.depths_mm(section_mm) < -5)
-        )
-        # A view that grazes a cavity shows its wall as a blur.
-        if np.count_nonzero(kept) < 20 or shell.depths_mm(section_mm.mean(axis=0)[None])[0] < 10:
+        section_mm, normals = ventricles.wall_in(view, shell)
+        if not len(section_mm):
             continue
-        order = np.roll(np.arange(len(kept)), -int(np.argmin(kept)))
-        section_mm, normals = section_mm[order[kept[order]]], normals[order[kept[order]]]
         values = view.sample(section_mm[:, None] + _STEPS_MM[:, None] * normals[:, None])
         blood, muscle = np.quantile(values[:, :10], 0.6), np.median(band_means(values, -1, 1)[:, 10:26].min(axis=1))
         scores = wall_scores((values - muscle) / (blood - muscle + 1e-6), TRABECULAR_BRIGHTNESS) - 0.001 * _STEPS_MM**2
@@ -259,29 +251,15 @@ def _atrial_length_mm(views: list[Slice], ventricles: FittedVentricles) -> float
     """How far the model reaches past the valve, where the thick wall ends."""
     lengths_mm, votes = np.arange(25.0), np.zeros(25)
     for view in views:
-        section_mm, normals = _cross_section(view, ventricles.lv_inner)
-        if len(section_mm) < 20 or ventricles.lv_inner.depths_mm(section_mm.mean(axis=0)[None])[0] < 10:
+        section_mm, normals = ventricles.wall_in(view, ventricles.lv_inner)
+        if not len(section_mm):
             continue
         values = view.sample(section_mm[:, None] + _STEPS_MM[:, None] * normals[:, None])
         darkest, below_mm = band_means(values, -3, 3)[:, 10:24].min(axis=1), ventricles.below_base_mm(section_mm)
-        muscle, blood = np.median(darkest[below_mm > 25]), np.quantile(values[:, :10], 0.6)
+        muscle, blood = np.median(darkest[below_mm >= min(25, below_mm.max())]), np.quantile(values[:, :10], 0.6)
         thin = darkest > 0.8 * muscle + 0.2 * blood
         votes += ((below_mm > 0) & (below_mm < lengths_mm[:, None])) @ (thin - 0.5)
     return float(lengths_mm[votes.argmax()])
-
-
-def _cross_section(view: Slice, shell: Shell) -> tuple[Array, Array]:
-    """Points around it in order, and their outward normals in the plane."""
-    offsets = 2.0 * (index_grid(121, 121) - 60)
-    centre_mm = view.foot_mm(shell.centre_mm)
-    loop = max(
-        measure.find_contours(shell.depths_mm(centre_mm + offsets @ view.directions), 0),
-        key=len,
-        default=np.zeros((0, 2)),
-    )
-    points_mm = centre_mm + 2.0 * (loop[:-1] - 60) @ view.directions
-    normals = unit(np.cross(np.roll(points_mm, -3, axis=0) - np.roll(points_mm, 3, axis=0), view.normal))
-    return points_mm, normals * np.sign(((points_mm - centre_mm) * normals).sum())
 
 
 def _coverage_findings(rings: list[Ring], at_first: bool, at_last: bool, has_views: bool) -> list[Finding]:

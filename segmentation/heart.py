@@ -13,6 +13,7 @@ from ..core.scans import Outlines, Slice
 from .chest import CHECK_IT, Chest, outline_of
 from .cine import CineSegmentation, segment_cine
 from .contrast import LEAST_CONTRAST_HU, segment_contrast
+from .echo import search_edges
 from .generic_ventricles import LV_CENTRE, LV_SEMI_AXES, USUAL_FRAME, GenericVentricles, fit_ventricles
 from .masks import border_points_mm
 from .scan_registration import shift_into
@@ -35,6 +36,7 @@ class Heart:
     provenance: str
     findings: list[Finding] = field(default_factory=list)
     slices: tuple[Slice, ...] = ()
+    seen_mm: Array | None = None
 
     @classmethod
     def of(cls, fitted: FittedVentricles) -> "Heart":
@@ -57,6 +59,20 @@ def find_ventricles(outlines: Outlines, cine: Sequence[Slice], ct: Volume | None
     else:
         return _without_contours(outlines, ct, chest)
     return _in_chest(heart, chest) if chest else heart
+
+
+def ventricles_in_echo(outlines: Outlines, frames: Sequence[Slice]) -> Heart:
+    """From tracings, or else from the edges near a generic shape on the landmarks."""
+    if "lv_endocardium" in outlines.points_mm:
+        fitted = fit_to_points(outlines.points_mm)
+    elif start := _on_landmarks(outlines, None):
+        fitted = search_edges(frames, start, outlines.points_mm)
+    else:
+        raise InputError(
+            "ultrasound", "nothing says where the heart is.", "Give `tracings`, or the landmarks apex and mitral."
+        )
+    shown = [one for one in frames if len(fitted.lv_outer.section_in(one)[0])]
+    return replace(Heart.of(fitted), slices=tuple(shown[:: len(shown) // 15 + 1]), seen_mm=fitted.seen_mm)
 
 
 def _without_contours(outlines: Outlines, ct: Volume | None, chest: Chest | None) -> Heart | None:

@@ -7,6 +7,7 @@ from ..core import Electrodes, Finding, InputError, Surface
 from ..core.arrays import Array, farthest_points, lengths, rms, unit
 from ..core.findings import listed
 from ..core.proximity import project
+from ..core.tracking import applied, rigid_fit
 
 FIDUCIAL_ERROR_MM, SKIN_ERROR_MM = 3.0, 3.0
 DOUBTFUL_MM, REFUSED_MM = 10.0, 25.0
@@ -86,9 +87,7 @@ def on_fiducials(electrodes: Electrodes, fiducials: Electrodes) -> Array:
 
 
 def _rigidly(points_mm: Array, rows: list[int], targets_mm: Array) -> Array:
-    centred = points_mm - points_mm[rows].mean(axis=0)
-    left, _, right = np.linalg.svd(centred[rows].T @ (targets_mm - targets_mm.mean(axis=0)))
-    return centred @ (left * (1, 1, np.linalg.det(left @ right))) @ right + targets_mm.mean(axis=0)
+    return applied(rigid_fit(points_mm[rows], targets_mm), points_mm)
 
 
 def _on_skin(points_mm: Array, torso: Surface, rows: list[int], targets_mm: Array) -> Array:

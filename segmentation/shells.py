@@ -6,8 +6,10 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage, optimize
 from scipy.spatial.transform import Rotation
+from skimage import measure
 
-from ..core.arrays import Array, lengths, unit
+from ..core.arrays import Array, index_grid, lengths, unit
+from ..core.scans import Slice
 from .hermite import HermiteField, HermiteMesh, places_of
 
 MESH = HermiteMesh(10, 8)
@@ -42,6 +44,15 @@ class Shell:
     def _table(self) -> Array:
         places = np.stack(np.meshgrid(*(np.linspace(0, 1, count) for count in _TABLE), indexing="ij"), axis=-1)
         return 1 + self.bulge.at(places.reshape(-1, 2)).reshape(_TABLE).clip(-0.7) if self.bulge else np.ones(_TABLE)
+
+    def section_in(self, view: Slice) -> tuple[Array, Array]:
+        """Points around the cross-section in order, and their outward normals in the plane."""
+        centre_mm = view.foot_mm(self.centre_mm)
+        depths_mm = self.depths_mm(centre_mm + 2.0 * (index_grid(121, 121) - 60) @ view.directions)
+        loop = max(measure.find_contours(depths_mm, 0), key=len, default=np.zeros((0, 2)))
+        points_mm = centre_mm + 2.0 * (loop[:-1] - 60) @ view.directions
+        normals = unit(np.cross(np.roll(points_mm, -3, axis=0) - np.roll(points_mm, 3, axis=0), view.normal))
+        return points_mm, normals * np.sign(((points_mm - centre_mm) * normals).sum())
 
     def swollen(self, by_mm: Array | float) -> "Shell":
         return replace(self, matrix=self.matrix * (1 + by_mm / lengths(self.matrix.T)))

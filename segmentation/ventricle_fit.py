@@ -7,6 +7,7 @@ import numpy as np
 
 from ..core import Finding, InputError, Surface, Volume
 from ..core.arrays import Array, lengths, perpendicular_part, unit
+from ..core.scans import Slice
 from ..core.shapes import even_directions
 from . import generic_ventricles as generic
 from .generic_ventricles import USUAL_FRAME, smooth_max
@@ -35,6 +36,7 @@ class FittedVentricles:
     outflow_rise_mm: float = generic.OUTFLOW_RISE
     misfit_mm: float = 0.0
     has_right: bool = True
+    seen_mm: Array | None = None  # the points that it was fitted to
 
     def below_base_mm(self, points_mm: Array) -> Array:
         local = (points_mm - self.base_mm) @ self.frame
@@ -52,6 +54,17 @@ class FittedVentricles:
         in_right = -smooth_max(-in_right, -((points_mm - self.lv_inner.centre_mm) @ self.frame[:, 0]) - 8, 3.0)
         right = -smooth_max(-in_right, outer, 1.0)
         return left, right, smooth_max(outer, in_right + RV_WALL_MM, 0.7), self.below_base_mm(points_mm)
+
+    def wall_in(self, view: Slice, cavity: Shell) -> tuple[Array, Array]:
+        """A cavity's own wall where it crosses a view, in order, with its normals. A view that grazes it shows none."""
+        section_mm, normals = cavity.section_in(view)
+        kept = (self.below_base_mm(section_mm) > 3) & (
+            (cavity is self.lv_inner) | (self.lv_outer.depths_mm(section_mm) < -5)
+        )
+        if np.count_nonzero(kept) < 20 or cavity.depths_mm(section_mm.mean(axis=0)[None])[0] < 10:
+            return section_mm[:0], normals[:0]
+        order = np.roll(np.arange(len(kept)), -int(np.argmin(kept)))
+        return section_mm[order[kept[order]]], normals[order[kept[order]]]
 
     def _grid(self, voxel_mm: float) -> Volume:
         reach = np.vstack([shell.points_mm(even_directions(300)) for shell in (self.lv_outer, self.rv_inner)])
@@ -148,4 +161,14 @@ def fit_to_points(points_mm: Mapping[str, Array], to_apex: Array | None = None) 
         rise_mm = float(np.clip(np.quantile((base_mm - right) @ frame[:, 2], 0.99), rise_mm, 30))
         misfits.append(rv_inner.depths_mm(right))
     misfit_mm = float(np.mean(np.abs(np.concatenate(misfits))))
-    return FittedVentricles(lv_inner, lv_outer, rv_inner, base_mm, frame, rise_mm, misfit_mm, len(right) >= MIN_POINTS)
+    return FittedVentricles(
+        lv_inner,
+        lv_outer,
+        rv_inner,
+        base_mm,
+        frame,
+        rise_mm,
+        misfit_mm,
+        len(right) >= MIN_POINTS,
+        np.vstack([inner, outer, right]),
+    )
