@@ -12,7 +12,7 @@ test: .venv/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/pyright
-	$(ONE_THREAD) $(BIN)/pytest --numprocesses 2 --dist loadscope
+	$(ONE_THREAD) $(BIN)/pytest --numprocesses 2 --dist worksteal
 
 accuracy: .venv/installed
 	$(BIN)/python benchmarks/accuracy.py
