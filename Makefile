@@ -29,6 +29,7 @@ benchmark: .venv/installed
 	$(BIN)/python benchmarks/forward_speed.py
 	$(BIN)/python benchmarks/inverse_speed.py
 	$(BIN)/python benchmarks/preparation_speed.py
+	$(BIN)/python benchmarks/twelve_leads.py
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -21,8 +21,6 @@ SUBJECTS = {
     "tank-sock": "measured",
     "human-sinus": "measured; truth is a model",
 }
-# Scars are not looked for.
-LEFT_OUT = ("scar", "conducted.scar_wrong")
 
 
 def main(names: list[str]) -> None:
@@ -37,7 +35,7 @@ def main(names: list[str]) -> None:
             figures.append(scorer["score"](folder, out))
         label = f"{name} | {SUBJECTS[name]}"
         for key, target in scorer["targets_for"](name).items():
-            if key in figures[1] and not key.startswith(LEFT_OUT):
+            if key in figures[1]:
                 cells = [_cell(key, column[key]) for column in figures]
                 verdict = "" if scorer["meets"](key, figures[1][key], target) else ", **missed**"
                 print(f"| {label} | {key} | {cells[0]} | {cells[1]} | {target}{verdict} |", flush=True)

@@ -15,6 +15,7 @@ class InverseOptions:
     inner: Literal["tikhonov", "tsvd"] | None = None
     domain: Literal["surface", "wall"] | None = None
     times: Literal["spatiotemporal", "slope"] | None = None
+    prior: Literal["foci", "infarcts"] | None = None
     prior_beats: int | None = None
     jump_mv: float | None = None
     upstroke_ms: float | None = None

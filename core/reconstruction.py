@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from .arrays import Array
 from .findings import Finding
 from .inverse_options import InverseOptions
+from .scenario import Depth, Scenario
 from .transfer import check_matrix
 
 
@@ -26,6 +27,25 @@ class PoseCorrection:
     shift_mm: Array
     rotation_deg: Array  # a rotation vector
     scale: float
+
+
+@dataclass(frozen=True, eq=False)
+class Scar:
+    """Tissue that depolarises less than the rest, as the ST segment shows it."""
+
+    centre_mm: Array
+    radius_mm: float
+    segments: tuple[str, ...]
+    depth: Depth
+    fit_correlation: float
+
+
+@dataclass(frozen=True, eq=False)
+class FittedModel:
+    """`parameters` has each one's value, its standard deviation, and that before the fit."""
+
+    scenario: Scenario
+    parameters: dict[str, tuple[float, float, float]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +79,8 @@ class Reconstruction:
     findings: tuple[Finding, ...] = ()
     voltages_mv: Array | None = None  # heart vertices x times, above rest, from the methods that solve for them
     curve: RuleCurve | None = None
+    scar: Scar | None = None
+    model: FittedModel | None = None
     options: InverseOptions = field(default_factory=InverseOptions)  # with the method's defaults filled in
 
     def __post_init__(self) -> None:

@@ -47,7 +47,9 @@ def read_sweep(path: str | Path) -> Sweep:
         images = _images(path, fields, start, len(frames))
         time_ms = 1000 * np.array([float(frames[number]["Timestamp"]) for number in range(len(frames))])
         rising = np.append(True, time_ms[1:] > np.maximum.accumulate(time_ms)[:-1])
-        transforms, findings = _transforms([frames[number] for number in np.flatnonzero(rising)], time_ms[rising])
+        transforms, findings = _transforms(
+            [frames[number] for number in np.flatnonzero(rising).tolist()], time_ms[rising]
+        )
         shown = rising & [
             not images.size or frames[number].get("ImageStatus", "OK") == "OK" for number in range(len(frames))
         ]

@@ -1,7 +1,8 @@
 """The default method: fronts fitted to all of a subject's beats, weighed by their evidence."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtr
@@ -12,15 +13,18 @@ from ..core.electrodes import rows_of
 from ..core.proximity import contains, project
 from ..core.signals import average_referenced
 from ..modelling.action_potentials import JUMP_MV
+from ..modelling.automaton import Automaton
 from ..modelling.boundary_model import pose_transform
 from . import interpretation
 from .fronts import Fronts
-from .leads import PRIOR_SD, MovableLeads
+from .leads import PRIOR_SD, ModalLeads, MovableLeads
+from .personal import by_automaton
 from .pose import shared_unknowns
 from .posterior import Posterior, explain, first_look
 from .potentials import Potentials, estimate_potentials, smoothness_prior
 from .recovery import fit_recovery
-from .search import Searches
+from .scars import InfarctTable, injury_pattern, locate_scar, scar_finding
+from .search import WIDE_QRS_MS, Searches
 from .surface_maps import conduction_velocity, downslope_times
 from .threads import each
 from .tikhonov import Spectrum
@@ -51,12 +55,18 @@ class _FrontFit:
 class Auto:
     """Holds what depends on the model alone."""
 
-    def __init__(self, anatomy: Anatomy, transfer: Transfer) -> None:
+    def __init__(self, anatomy: Anatomy, transfer: Transfer, personalise: bool = False) -> None:
+        """To `personalise` is to fit the heart model next, in the pose and from the focus that the fronts give."""
         self._anatomy, self._transfer = anatomy, transfer
+        self._automaton = Automaton(anatomy, transfer) if personalise else None
         self._fronts, self._movable = Fronts.of(anatomy, transfer), MovableLeads(anatomy, transfer)
 
     def reconstructions(self, beats: Sequence[Beat]) -> Iterator[tuple[int, Reconstruction]]:
-        return _Posed(self._anatomy, self._transfer, self._fronts, self._movable, beats).reconstructions()
+        posed = _Posed(self._anatomy, self._transfer, self._fronts, self._movable, beats)
+        for index, found, leads in posed.reconstructions():
+            if self._automaton:
+                found = by_automaton(self._anatomy, self._transfer, self._automaton, leads, beats[index], found)
+            yield index, found
 
 
 class _Posed:
@@ -73,8 +83,8 @@ class _Posed:
         self._to_heart = project(transfer.heart, anatomy.heart.vertices_mm).interpolation
         self._to_epicardium = project(transfer.epicardium, anatomy.epicardium.vertices_mm).interpolation
 
-    def reconstructions(self) -> Iterator[tuple[int, Reconstruction]]:
-        """With each beat's index; beats that share their channels come together."""
+    def reconstructions(self) -> Iterator[tuple[int, Reconstruction, ModalLeads]]:
+        """With each beat's index and leads; beats that share their channels come together."""
         terms, epicardial = self._movable.terms(self._unknowns), self._epicardial_matrices()
         prior = smoothness_prior(self._transfer.epicardium)
         groups = [
@@ -90,7 +100,23 @@ class _Posed:
             for first in range(0, len(group), BEATS_AT_ONCE):
                 indices = group[first : first + BEATS_AT_ONCE]
                 for index, fit in zip(indices, each(self._fit, [(self._beats[index], searches) for index in indices])):
-                    yield index, self._reconstruction(self._beats[index], fit, searches, spectra, mirrored)
+                    found = self._reconstruction(self._beats[index], fit, searches, spectra, mirrored)
+                    yield (
+                        index,
+                        self._with_scar(self._beats[index], found, searches.leads, fit.posterior.best.gain),
+                        searches.leads,
+                    )
+
+    def _with_scar(self, beat: Beat, found: Reconstruction, leads: ModalLeads, gain: float) -> Reconstruction:
+        ectopic = found.pattern == "focal" and np.ptp(beat.qrs_ms) > WIDE_QRS_MS
+        if ectopic or not self._anatomy.chambers or (level_mv := injury_pattern(beat)) is None:
+            return found
+        scar = locate_scar(self._anatomy, self._infarcts, leads, level_mv, gain)
+        return replace(found, scar=scar, findings=(*found.findings, scar_finding(scar)))
+
+    @cached_property
+    def _infarcts(self) -> InfarctTable:
+        return InfarctTable.of(self._anatomy, self._fronts.nodes_mm)
 
     def _rows(self, beat: Beat) -> Array:
         return rows_of(beat.channels, self._transfer.electrodes.names)
@@ -119,7 +145,7 @@ class _Posed:
             posterior,
             misfit(beat, searches, posterior),
             interpretation.activation_sd_ms(self._anatomy, posterior),
-            recovery and (recovery[0].times_ms, recovery[1]),
+            recovery,
             polarity_findings(beat, self._fronts, searches, look),
         )
 

@@ -43,5 +43,6 @@ def snapshots(problem: Problem, offset: float) -> Array:
     assert problem.examples_ms is not None
     times = problem.examples_ms - problem.examples_ms.min(axis=1, keepdims=True)
     phases = (times / (times.max(axis=1, keepdims=True) + 1e-12)).T
-    voltages = ndtr((PHASES + offset - phases[..., None]) / UPSTROKE_SD).reshape(len(phases), -1)
+    heights = 1 if problem.heights is None else problem.heights.T[..., None]
+    voltages = (heights * ndtr((PHASES + offset - phases[..., None]) / UPSTROKE_SD)).reshape(len(phases), -1)
     return JUMP_MV * voltages / np.sqrt(voltages.shape[1])

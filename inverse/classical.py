@@ -17,6 +17,7 @@ from .interpretation import origin_at
 from .methods import CLASSICAL
 from .penalties import SourceMesh
 from .problem import Observation, Problem, Solution, Solver
+from .scars import infarcted_beats
 from .surface_maps import downslope_times, steepest_times, without_drift
 from .verdict import DISTRUST, POOR_FIT
 
@@ -70,16 +71,21 @@ class Classical:
             yield index, self._reconstruction(whole, seen, matrix, solution)
 
     def _prepared(self, matrix: Array) -> Solver:
-        return self._method.prepare(Problem(matrix, self._mesh, self._examples_ms), self._options)
+        return self._method.prepare(Problem(matrix, self._mesh, *self._examples), self._options)
 
     @cached_property
-    def _examples_ms(self) -> Array | None:
-        if not self._options.prior_beats:
-            return None
+    def _examples(self) -> tuple[Array | None, Array | None]:
+        """The prior's beats: their activation times, and any amplitudes."""
+        count, sources = self._options.prior_beats, self._matrix.shape[1]
+        if not count:
+            return None, None
+        if self._options.prior == "infarcts":
+            if not isinstance(self._transfer, Transfer):
+                raise InputError("inverse.prior", "infarcts need a torso model.", 'Set `prior = "foci"`.')
+            times_ms, heights = infarcted_beats(self._anatomy, self._transfer, count)
+            return times_ms[:, :sources], heights[:, :sources]
         wall = self._transfer.myocardium if isinstance(self._transfer, Transfer) else None
-        return example_activations(self._anatomy, self.surface, wall, self._options.prior_beats)[
-            :, : self._matrix.shape[1]
-        ]
+        return example_activations(self._anatomy, self.surface, wall, count)[:, :sources], None
 
     def _reconstruction(
         self, whole: Observation, seen: Observation, matrix: Array, solution: Solution

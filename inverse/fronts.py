@@ -9,6 +9,7 @@ from ..core.arrays import Array, farthest_points
 from ..core.myocardium import Myocardium
 from ..core.proximity import project
 from ..core.walls import on_endocardium, wall_depths, walls_of
+from ..modelling.dispersion import duration_fields
 from ..modelling.myocardium import nodes_within
 from ..modelling.propagation import Paths, fibred_paths, paths_within
 
@@ -33,6 +34,7 @@ class Fronts:
     site_heights: Array  # 0 at the apex, 1 at the base
     bumps: Array  # nodes x functions; with independent unit weights they sum to a smooth field of variance one
     depths: Array
+    duration_fields: Array | None  # the heart model's, where there are cavities
 
     @property
     def sites_mm(self) -> Array:
@@ -62,6 +64,7 @@ class Fronts:
             heights[sites],
             bumps,
             depths,
+            duration_fields(anatomy.chambers, nodes_mm, depths) if muscle and anatomy.chambers else None,
         )
 
 

@@ -29,7 +29,7 @@ class Method:
 
 _BASIC = {"rule": "l-curve", "times": "spatiotemporal"}
 _LINEAR = _BASIC | {"per": "beat"}
-_PRIOR = _LINEAR | {"domain": "surface", "prior_beats": 150}
+_PRIOR = _LINEAR | {"domain": "surface", "prior": "foci", "prior_beats": 150}
 _COUNTED_RULES = tuple(rule for rule in RULES if rule != "creso")
 _CURVE_RULES = ("l-curve", "optimum")
 CLASSICAL = {
@@ -51,7 +51,7 @@ CLASSICAL = {
         qrs_only=True,
     ),
 }
-METHODS = ("auto", *CLASSICAL)
+METHODS = ("auto", *CLASSICAL, "automaton")
 RANGES = {"order": (0, 2), "prior_beats": (2, 1000), "jump_mv": (1, 1000), "upstroke_ms": (0.5, 50)}
 STRENGTH_RANGE = (1e-9, 100)
 

@@ -23,13 +23,15 @@ class MatrixSolver:
     ) -> None:
         full, matrix = completed(options), np.asarray(matrix, dtype=float)
         if options.method not in CLASSICAL:
-            raise InputError("inverse.method", "auto needs an anatomy.", "Call `reconstruct`, or name another method.")
+            raise InputError(
+                "inverse.method", f"{options.method} needs an anatomy.", "Call `reconstruct`, or name another method."
+            )
         if matrix.ndim != 2 or not matrix.any():
             raise InputError(
                 "the transfer matrix", f"it is empty or not a matrix: {matrix.shape}.", "Give channels x sources."
             )
         check_matrix("transfer", matrix, (len(matrix), len(surface) if surface else matrix.shape[1]))
-        if idle := options.settings.keys() & {"domain", "times", "prior_beats"}:
+        if idle := options.settings.keys() & {"domain", "times", "prior", "prior_beats"}:
             raise InputError("options", f"`{min(idle)}` has no effect on a plain matrix.", "Leave it out.")
         if surface is None and (options.order or options.method == "critical-point"):
             raise InputError("surface", f"{options.label} needs the sources' mesh.", "Give the `surface`.")

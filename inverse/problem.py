@@ -13,6 +13,7 @@ class Problem:
     matrix: Array  # channels x sources
     mesh: SourceMesh | None = None
     examples_ms: Array | None = None  # simulated beats x sources: their activation times
+    heights: Array | None = None  # and their amplitudes, where some tissue is injured
 
 
 @dataclass(frozen=True, eq=False)

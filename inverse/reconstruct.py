@@ -6,7 +6,7 @@ from ..core import Anatomy, Beat, Finding, GivenTransfer, InputError, InverseOpt
 from ..core.electrodes import rows_of
 from .auto import Auto
 from .classical import Classical
-from .methods import completed
+from .methods import CLASSICAL, completed
 from .verdict import judged
 
 MIN_CHANNELS = 4
@@ -32,11 +32,15 @@ def reconstruct(
 
 
 def prepared(anatomy: Anatomy, transfer: Transfer | GivenTransfer, options: InverseOptions) -> Auto | Classical:
-    if options.method != "auto":
+    if options.method == "automaton" and isinstance(transfer, GivenTransfer):
+        raise InputError(
+            "inverse.method", "automaton needs a torso.", "Give one in place of the matrix, or choose another method."
+        )
+    if options.method in CLASSICAL:
         return Classical(anatomy, transfer, completed(options))
     if isinstance(transfer, GivenTransfer):
         return Classical(anatomy, transfer, completed(InverseOptions(WITHOUT_A_TORSO[transfer.sources])))
-    return Auto(anatomy, transfer)
+    return Auto(anatomy, transfer, options.method == "automaton")
 
 
 def check_channels(beat: Beat, electrodes: Sequence[str]) -> None:

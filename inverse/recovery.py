@@ -4,10 +4,12 @@ import numpy as np
 
 from ..core import Beat
 from ..core.arrays import Array, lengths
+from ..core.scenario import Durations
 from ..core.signals import average_referenced
+from ..modelling.dispersion import DURATION_SDS, flat
 from .fronts import Fronts
 from .leads import ModalLeads
-from .refinement import Fit, refine
+from .refinement import refine
 from .window import window_of
 
 FLANK_SDS_MS = (18.0, 28.0, 40.0)
@@ -18,8 +20,8 @@ TRANSMURAL_SD_MS, REGIONAL_SD_MS = 15.0, 10.0
 
 def fit_recovery(
     beat: Beat, fronts: Fronts, leads: ModalLeads, activation_ms: Array, gain: float
-) -> tuple[Fit, float] | None:
-    """The fit, and the width of its flank. The jump's size is the QRS's. None without a T wave."""
+) -> tuple[Array, float] | None:
+    """The times, and the width of the flank. The jump's size is the QRS's. None without a T wave."""
     if beat.t_wave_ms is None:
         return None
     start_ms, end_ms = beat.t_wave_ms[0] + 35, beat.t_wave_ms[1] + 10
@@ -34,6 +36,12 @@ def fit_recovery(
     windows = [window_of(beat, leads, (start_ms, end_ms), flank_ms) for flank_ms in FLANK_SDS_MS]
     fits = [refine(window, leads, start, fields, 0.3, 6, known_gain=-gain) for window in windows]
     best = int(np.argmin([fit.cost for fit in fits]))
-    return refine(
-        windows[best].levelled(fits[best].residual), leads, start, fields, 0.3, 8, known_gain=-gain
-    ), FLANK_SDS_MS[best]
+    window = windows[best].levelled(fits[best].residual)
+    starts = [(start, fields)]
+    if fronts.duration_fields is not None:
+        # The heart model's durations are a second, stiffer opinion, and the mean of the two is better than either.
+        modelled_ms = activation_ms + fronts.duration_fields @ flat(Durations())
+        spreads = np.column_stack([trends[0], fronts.duration_fields * list(DURATION_SDS.values())])
+        starts.append((modelled_ms + middle_ms - modelled_ms.mean(), spreads.astype(np.float32)))
+    times_ms = [refine(window, leads, *one, 0.3, 8, known_gain=-gain).times_ms for one in starts]
+    return np.mean(times_ms, axis=0), FLANK_SDS_MS[best]

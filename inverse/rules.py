@@ -87,8 +87,8 @@ def _corner(x: Array, y: Array) -> tuple[int, float]:
 
 
 def _creso(family: Family) -> Choice:
-    """The weakest strength at which the slope of λ²|Lx|² by λ² has a maximum. Gaps in the spectrum make maxima among
-    the noise too, so only the longest stretch over which the slope is positive counts."""
+    """The weakest strength at which the slope of λ²|Lx|² - |Ax - y|² by λ² has a maximum. Gaps in the spectrum make
+    maxima among the noise too, so only the longest stretch over which the slope is positive counts."""
     assert family.weights is not None
     logs = np.log(family.weights)
     slopes = family.sizes * (1 + 2 * np.gradient(np.log(family.sizes + TINY), logs, axis=0))

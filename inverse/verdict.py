@@ -33,10 +33,11 @@ def judged(anatomy: Anatomy, beat: Beat, found: Reconstruction, doubts: Sequence
     if found.reliable:
         return found
     whole_mm = float(lengths(anatomy.heart.vertices_mm - found.origin.xyz_mm).max())
-    return replace(
-        found,
-        origin=replace(found.origin, radius_95_mm=whole_mm, segment=None, ventricle=None, endocardial_probability=None),
-    )
+    # A large scar spoils the fit of healthy fronts. It is found in the ST segment, which has a fit of its own.
+    if {finding.code for finding in found.findings if finding.severity == "serious"} != {"poor-fit"}:
+        found = replace(found, scar=None, findings=tuple(one for one in found.findings if one.code != "scar"))
+    origin = replace(found.origin, radius_95_mm=whole_mm, segment=None, ventricle=None, endocardial_probability=None)
+    return replace(found, origin=origin)
 
 
 def _on_the_data(beat: Beat, found: Reconstruction) -> list[Finding]:

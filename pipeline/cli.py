@@ -132,16 +132,24 @@ def simulate(
     potentials: Annotated[
         Path | None, typer.Option(help="Epicardial potentials, like a result's potentials.npz.")
     ] = None,
+    scenario: Annotated[
+        Path | None, typer.Option(help="A TOML file for the heart model, like a result's model.toml.")
+    ] = None,
     overrides: Overrides = None,
 ) -> None:
     """Turn one cardiac source into the subject's body-surface and 12-lead ECG."""
     sources = [
         (kind, path)
-        for kind, path in (("dipole", dipole), ("activation", activation), ("potentials", potentials))
+        for kind, path in (
+            ("dipole", dipole),
+            ("activation", activation),
+            ("potentials", potentials),
+            ("scenario", scenario),
+        )
         if path
     ]
     if len(sources) != 1:
-        raise typer.BadParameter("give one of --dipole, --activation and --potentials.")
+        raise typer.BadParameter("give one of --dipole, --activation, --potentials and --scenario.")
     from .simulate import simulate
     from .subject import load_subject
 

@@ -1,6 +1,7 @@
 """Turns a source file into recordings of a subject."""
 
 import json
+from collections.abc import Callable
 from importlib import metadata
 from pathlib import Path
 
@@ -13,17 +14,21 @@ from ..modelling import simulation
 from ..reports import exports
 from ..reports.document import Picture
 from ..reports.ecg_figures import twelve_lead_figure
+from ..reports.rendering import write_html, write_pdf
+from ..reports.scenario_report import describe_scenario
 from ..segmentation.standard_leads import with_standard_electrodes
 from .cache import content_digest, digest
 from .progress import working_on
 from .result_folder import CACHE, Output, check_apart, publish
+from .scenarios import ScenarioRun, read_scenario, simulate_scenario
 from .steps import Steps
 from .subject import Subject
 
-SOURCES = {
+SOURCES: dict[str, tuple[Callable[[Path], tuple], Callable[..., simulation.Simulation]]] = {
     "dipole": (sources.read_dipole, simulation.simulate_dipole),
     "activation": (sources.read_activation, simulation.simulate_activation),
     "potentials": (sources.read_potentials, simulation.simulate_potentials),
+    "scenario": (read_scenario, simulate_scenario),
 }
 RATE_HZ = 1000
 
@@ -44,7 +49,7 @@ def simulate(subject: Subject, kind: str, source: Path, out: Path) -> Path:
             result = forward(anatomy, electrodes, options, *course)
         except InputError as error:
             raise InputError(
-                source if error.source in ("dipole", "source") else error.source, *error.args[1:]
+                source if error.source in ("dipole", "source", "scenario") else error.source, *error.args[1:]
             ) from None
     names = recorded if options.reference == "average" else electrodes.names
     signals_mv = referenced(result.signals_mv[: len(names)], names, options.reference)[: len(recorded)]
@@ -54,12 +59,22 @@ def simulate(subject: Subject, kind: str, source: Path, out: Path) -> Path:
         folder.mkdir()
         exports.write_wfdb(folder / "bspm.hea", Recording(recorded, signals_mv, RATE_HZ))
         exports.write_electrodes(folder / "electrodes.csv", electrodes)
+        leads_mv = None
         if set(LIMBS + CHEST) <= set(electrodes.names):
             leads_mv = twelve_leads(result.signals_mv, electrodes.names)
             exports.write_wfdb(folder / "12-lead.hea", Recording(TWELVE_LEADS, leads_mv, RATE_HZ))
             (folder / "12-lead.png").write_bytes(Picture.of(twelve_lead_figure(result.time_ms, leads_mv), "").png)
         if result.heart_potentials_mv is not None:
             exports.write_potentials(folder, anatomy.heart, result.time_ms, result.heart_potentials_mv)
+        if isinstance(result, ScenarioRun):
+            for number, maps in enumerate(result.waves, 1):
+                exports.write_maps(folder / f"maps{f'-{number}' * (number > 1)}.csv", anatomy, maps)
+            ecg = None if leads_mv is None else (result.time_ms, leads_mv)
+            document = describe_scenario(
+                subject.id, metadata.version("isochrone"), anatomy, course[0], result.waves, ecg
+            )
+            write_html(folder / "report.html", document)
+            write_pdf(folder / "report.pdf", document)
 
     def write_summary(root: Path) -> None:
         facts = {"format": exports.FORMAT, "id": subject.id, "version": metadata.version("isochrone"), "source": kind}

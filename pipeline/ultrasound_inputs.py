@@ -73,7 +73,7 @@ def tracked_frames(
     if not known.any():
         raise InputError(path, "no frame has a valid pose.", "Check that video and poses share a clock.")
     if not known.all():
-        message = f"{np.count_nonzero(~known)} of {len(known)} frames have no valid pose, and are left out."
+        message = f"{np.count_nonzero(~known)} of {len(matrices)} frames have no valid pose, and are left out."
         findings.append(Finding("frames-untracked", message, "Check the tracking if they are many.", "note"))
     scale_mm = lengths(matrices[chosen[0], :3, :2].T)
     if sweep.pixel_mm and np.abs(scale_mm / sweep.pixel_mm - 1).max() > SCALE_TOLERANCE:

@@ -30,6 +30,7 @@ CURVE_CAPTION = (
     "The rule's curve and its choice (red; hollow if it found none). "
     "With a choice for each instant or component, that of the largest."
 )
+PARAMETERS_TEXT = "Speeds are in m/s, and the wall's durations are factors. The SDs hold only if the model is right."
 AGREEMENT_TEXT = "The correlation between the maps. The methods share one model, so they can agree and all be wrong."
 
 
@@ -96,12 +97,27 @@ def _beat_section(result: SubjectResult, one: BeatResult) -> Section:
         ["Method", _method_in_words(found)],
     ]
     region = "" if found.origin.radius_95_mm is None else " The dashed line bounds its 95% region."
+    if scar := found.scar:
+        extent = f"{scar.depth}, {scar.radius_mm:.0f} mm in radius, at {place(scar.centre_mm)}"
+        facts.append(["Scar", f"{', '.join(scar.segments).capitalize()}; {extent}. The map does not hold within it."])
     blocks: list[Block] = [Findings(list(found.findings))] if found.findings else []
-    blocks += [Table(facts), Picture.of(activation_figure(result.anatomy, found), ACTIVATION_CAPTION + region)]
+    blocks += [
+        Table(facts),
+        Picture.of(
+            activation_figure(result.anatomy, found.activation_ms, found.origin, found.reliable),
+            ACTIVATION_CAPTION + region,
+        ),
+    ]
     if found.maps and found.reliable:
-        caption = FRONT_MAPS_CAPTION if "velocity_m_per_s" in found.maps else CRITICAL_MAPS_CAPTION
-        blocks.append(Picture.of(further_maps_figure(result.anatomy, found), caption))
+        caption = CRITICAL_MAPS_CAPTION if "critical_jump" in found.maps else FRONT_MAPS_CAPTION
+        blocks.append(Picture.of(further_maps_figure(result.anatomy, found.maps), caption))
     blocks.append(Picture.of(fit_figure(beat, found), "Measured (black) and fitted (red) signals. The QRS is shaded."))
+    if found.model:
+        rows = [
+            [name, f"{value:.3g} ± {sd:.2g}", "well" if sd < 0.5 * prior else "poorly" if sd < 0.85 * prior else "not"]
+            for name, (value, sd, prior) in found.model.parameters.items()
+        ]
+        blocks += [Paragraph(PARAMETERS_TEXT), Table(rows, ["Parameter", "Value and SD", "Determined"])]
     if found.curve and not one.compared:
         blocks.append(Picture.of(curves_figure({found.method: found.curve}), CURVE_CAPTION))
     if maps := one.body_surface:

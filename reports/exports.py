@@ -14,6 +14,7 @@ from ..core.arrays import Array, lengths
 from ..core.body_surface import BodySurface
 from ..core.leads import TWELVE_LEADS
 from ..core.proximity import project
+from ..core.scenario import Scenario
 from ..core.segments import heart_coordinates
 from ..core.walls import wall_depths
 from .results import BeatResult, SubjectResult
@@ -113,15 +114,35 @@ def write_potentials(folder: Path, surface: Surface, time_ms: Array, potentials_
     np.savez(folder / "potentials.npz", allow_pickle=False, format=FORMAT, **arrays)
 
 
+def write_maps(path: Path, anatomy: Anatomy, columns: dict[str, Array]) -> None:
+    table, header = np.column_stack([anatomy.heart.vertices_mm, *columns.values()]), ["x_mm", "y_mm", "z_mm", *columns]
+    np.savetxt(path, table, fmt="%.3f", delimiter=",", header=",".join(header), comments="")
+
+
+def write_scenario(path: Path, scenario: Scenario) -> None:
+    def lines(table: dict[str, Any]) -> list[str]:
+        return [f"{key} = {json.dumps(value)}" for key, value in table.items()]
+
+    parts = asdict(scenario)
+    text = lines({"format": FORMAT, "blocks": scenario.blocks, "sinus_ms": scenario.firings_ms})
+    text += lines({name: parts[name] for name in ("left_delays_ms", "right_delays_ms")})
+    for name in ("speeds", "durations"):
+        text += ["", f"[{name}]", *lines(parts[name])]
+    for name in ("stimulus", "injury"):
+        text += [line for table in parts[name] for line in ("", f"[[{name}]]", *lines(table))]
+    path.write_text("\n".join(text) + "\n", encoding="utf-8")
+
+
 def write_beat(folder: Path, anatomy: Anatomy, reconstruction: Reconstruction) -> None:
     folder.mkdir(parents=True)
-    columns: dict[str, Array] = dict(zip(("x_mm", "y_mm", "z_mm"), anatomy.heart.vertices_mm.T))
-    columns["activation_ms"] = reconstruction.activation_ms
-    columns |= reconstruction.maps
+    columns = {"activation_ms": reconstruction.activation_ms, **reconstruction.maps}
+    if scar := reconstruction.scar:
+        columns["in_scar"] = lengths(anatomy.heart.vertices_mm - scar.centre_mm) <= scar.radius_mm
+    if reconstruction.model:
+        write_scenario(folder / "model.toml", reconstruction.model.scenario)
     if (radius_mm := reconstruction.origin.radius_95_mm) is not None:
         columns["in_origin_region"] = lengths(anatomy.heart.vertices_mm - reconstruction.origin.xyz_mm) <= radius_mm
-    table = np.column_stack(list(columns.values()))
-    np.savetxt(folder / "maps.csv", table, fmt="%.3f", delimiter=",", header=",".join(columns), comments="")
+    write_maps(folder / "maps.csv", anatomy, columns)
     if reconstruction.potentials_mv is not None:
         write_potentials(folder, anatomy.epicardium, reconstruction.time_ms, reconstruction.potentials_mv)
     if reconstruction.voltages_mv is not None:
@@ -193,7 +214,12 @@ def _method_summary(found: Reconstruction) -> dict[str, Any]:
         "pattern": found.pattern,
         "patterns": found.patterns,
         "pose_correction": found.pose and asdict(found.pose),
-        "scar": None,
+        "scar": found.scar and asdict(found.scar),
+        "parameters": found.model
+        and {
+            name: {"value": value, "sd": sd, "prior_sd": prior}
+            for name, (value, sd, prior) in found.model.parameters.items()
+        },
     }
 
 

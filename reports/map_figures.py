@@ -7,7 +7,7 @@ from matplotlib import cm, colormaps, colors, ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..core import Anatomy, Reconstruction
+from ..core import Anatomy, Origin, Reconstruction
 from ..core.arrays import Array, lengths
 from .document import page_wide_figure
 from .views import View, standard_views
@@ -23,16 +23,16 @@ FURTHER_MAPS = {
 MAPS_IN_A_ROW = 4
 
 
-def activation_figure(anatomy: Anatomy, reconstruction: Reconstruction) -> Figure:
+def activation_figure(anatomy: Anatomy, activation_ms: Array, origin: Origin, reliable: bool = True) -> Figure:
     """Isochrones from the earliest activation, with early in red as in mapping systems. An unreliable map is grey."""
-    times_ms, origin = reconstruction.activation_ms - reconstruction.activation_ms.min(), reconstruction.origin
-    levels, palette = _scale(0, max(times_ms.max(), 1), 14, "turbo_r" if reconstruction.reliable else "gray")
+    times_ms = activation_ms - activation_ms.min()
+    levels, palette = _scale(0, max(times_ms.max(), 1), 14, "turbo_r" if reliable else "gray")
     region = lengths(anatomy.heart.vertices_mm - origin.xyz_mm) - (origin.radius_95_mm or 0)
     figure = page_wide_figure(3.7)
     layout = {"left": 0, "right": 0.88, "top": 0.95, "bottom": 0, "wspace": 0, "hspace": 0.1}
     for panel, view in zip(figure.subplots(2, 3, gridspec_kw=layout).flat, standard_views(anatomy)):
         nearness = _draw_bands(panel, view, anatomy, times_ms, levels, palette)
-        if not reconstruction.reliable:
+        if not reliable:
             panel.text(
                 0.5,
                 0.5,
@@ -54,12 +54,12 @@ def activation_figure(anatomy: Anatomy, reconstruction: Reconstruction) -> Figur
     return figure
 
 
-def further_maps_figure(anatomy: Anatomy, reconstruction: Reconstruction) -> Figure:
+def further_maps_figure(anatomy: Anatomy, maps: Mapping[str, Array]) -> Figure:
     """Each map from the front and from behind."""
     figure, views = page_wide_figure(1.5), standard_views(anatomy)[:2]
-    shown = [name for name in FURTHER_MAPS if name in reconstruction.maps]
+    shown = [name for name in FURTHER_MAPS if name in maps]
     for place, name in enumerate(shown):
-        (label, colours), values, left = FURTHER_MAPS[name], reconstruction.maps[name], place / MAPS_IN_A_ROW
+        (label, colours), values, left = FURTHER_MAPS[name], maps[name], place / MAPS_IN_A_ROW
         levels, palette = _scale(float(np.quantile(values, 0.02)), float(np.quantile(values, 0.95)), 6, colours)
         for side, view in enumerate(views):
             _draw_bands(

@@ -78,7 +78,7 @@ def search_edges(frames: Sequence[Slice], start: GenericVentricles, given_mm: di
 
 
 def _edges(frame: Slice, ventricles: FittedVentricles, reach_mm: int) -> dict[str, Array]:
-    found = dict.fromkeys(("lv_endocardium", "lv_epicardium", "rv_endocardium"), np.zeros((0, 3)))
+    found: dict[str, Array] = dict.fromkeys(("lv_endocardium", "lv_epicardium", "rv_endocardium"), np.zeros((0, 3)))
     steps_mm = np.arange(-reach_mm - 4.0, reach_mm + 20)
     for part, shell in (("lv_endocardium", ventricles.lv_inner), ("rv_endocardium", ventricles.rv_inner)):
         section_mm, normals = ventricles.wall_in(frame, shell)

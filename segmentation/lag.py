@@ -60,7 +60,11 @@ def calibrate_lag(depths: Array, video_ms: Array, places_mm: Array, tracker_ms: 
     tracked_mm = np.interp(video_ms + lag_ms, tracker_ms, travel_mm)
     seen_mm = np.polyval(np.polyfit(depths, tracked_mm, 1), depths)
     halves_ms = [best(half)[0] for half in (slice(len(depths) // 2), slice(len(depths) // 2, None))]
-    facts = {"tracker_lag_ms": lag_ms, "correlation": abs(correlation), "rms_mm": rms(seen_mm - tracked_mm)}
+    facts: dict[str, object] = {
+        "tracker_lag_ms": lag_ms,
+        "correlation": abs(correlation),
+        "rms_mm": rms(seen_mm - tracked_mm),
+    }
     facts |= {"held_out_ms": abs(halves_ms[0] - halves_ms[1]), "frames": len(depths)}
     seconds = (video_ms - video_ms[0]) / 1000
     curves = {"Video": (seconds, seen_mm), "Tracker, without its lag": (seconds, tracked_mm)}

@@ -28,6 +28,8 @@ FLOORS = {
         "focal.origin_covered": 0.85,
         "conducted.activation_r": 0.81,
         "two-foci.activation_r": 0.71,
+        "conducted.scar_wrong": 0,
+        "scar.scar_centre_mm": 25,
     },
     "sock-paced": {"focal.activation_r": 0.93, "focal.activation_rms_ms": 8.7, "focal.origin_mm": 18.1},
     "tank-cage": {"measured.activation_r": 0.90},

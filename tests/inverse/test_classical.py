@@ -18,6 +18,7 @@ OTHER_VALUES = {
     "inner": lambda _: "tsvd",
     "domain": lambda _: "wall",
     "times": lambda _: "slope",
+    "prior": lambda _: "infarcts",
     "prior_beats": lambda _: 12,
     "jump_mv": lambda _: 70,
     "upstroke_ms": lambda _: 25,

@@ -137,14 +137,19 @@ def test_each_rule_takes_the_strength_that_its_definition_gives(rule):
             steps = np.diff(np.log([one[2:] for one in around]), axis=0)
             return -np.diff(np.arctan2(steps[:, 1], steps[:, 0]))[0] / lengths(steps).sum()
         if rule == "creso":
-            return -(around[2][1] * around[2][3] - around[0][1] * around[0][3]) / (around[2][1] - around[0][1])
+            balances = [weight * size - residual for _, weight, residual, size in around]
+            return -(balances[2] - balances[0]) / (around[2][1] - around[0][1])
         if rule == "gcv":
             return residual / (60 - np.trace(MATRIX @ ridge(strength))) ** 2
         return abs(np.log(weight * size / residual)) if rule == "zero-crossing" else np.var(found - SOURCES, 0).sum()
 
     solution = solved("tikhonov", order=0, rule=rule, truth=SOURCES)
-    best = min(solution.parameter * np.geomspace(0.7, 1.43, 9), key=score)
-    assert solution.curve.doubt is None and best == pytest.approx(solution.parameter, rel=0.22)
+    # CRESO asks only for a local maximum, and another lies close by.
+    reach = 1.2 if rule == "creso" else 1.5
+    factors = np.geomspace(1 / reach, reach, 5)
+    assert (
+        solution.curve.doubt is None and 0 < np.argmin([score(solution.parameter * factor) for factor in factors]) < 4
+    )
 
 
 @pytest.mark.parametrize("rule", ["l-curve", "creso", "zero-crossing", "gcv"])

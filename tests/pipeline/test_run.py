@@ -114,7 +114,7 @@ FAULTS = {
     "no electrode": (lambda f: replace_in(f / "electrodes.csv", "E007", "X"), "beat.hea", "E007"),
     "open mesh": (lambda f: altered_mesh(f, lambda v, t: (v, t[1:])), "ventricles.ply", "is open"),
     "heart outside": (lambda f: altered_mesh(f, lambda v, t: (v - 60, t)), "ventricles.ply", "mm outside"),
-    "metres": (lambda f: altered_mesh(f, lambda v, t: (v / 1000, t)), "ventricles.ply", "millimetres"),
+    "micrometres": (lambda f: altered_mesh(f, lambda v, t: (v * 1000, t)), "ventricles.ply", "anatomy.unit"),
 }
 
 

@@ -1,0 +1,52 @@
+"""Infarcts and ischaemia, and the places that a scenario names."""
+
+import numpy as np
+from scipy.special import expit
+
+from ..core import Anatomy, InputError
+from ..core.anatomy import Wall
+from ..core.arrays import Array, lengths
+from ..core.findings import place
+from ..core.proximity import signed_distances
+from ..core.scenario import Injury, Site
+from ..core.segments import FIRST_RIGHT, SEGMENTS, heart_coordinates
+
+OFF_MUSCLE_MM = 3.0
+# The depths, from the endocardium, between which the wall is injured.
+SPANS = {"transmural": (-1.0, 2.0), "endocardial": (-1.0, 0.55), "epicardial": (0.45, 2.0)}
+DEPTH_BLUR = 0.08
+
+
+def site_mm(anatomy: Anatomy, site: Site, wall: str) -> Array:
+    """`wall` is "endocardium", "epicardium" or "midwall". The septum's outer face is the right ventricle's."""
+    assert anatomy.chambers
+    if not isinstance(site, str):
+        if (gap_mm := signed_distances(anatomy.heart, np.array([site], dtype=float))[0]) > OFF_MUSCLE_MM:
+            cause = f"the `site` {place(site)} lies {gap_mm:.0f} mm outside the muscle."
+            raise InputError("scenario", cause, f"Give a point within {OFF_MUSCLE_MM:g} mm of it, or a segment's name.")
+        return np.array(site, dtype=float)
+    points_mm, walls = anatomy.heart.vertices_mm, anatomy.chambers.walls
+    segments = heart_coordinates(anatomy.chambers, points_mm).segment
+    if site not in (known := [SEGMENTS[number - 1] for number in np.unique(segments)]):
+        raise InputError(
+            "scenario",
+            f"the `site` {site!r} is no segment of this heart.",
+            f"Give a point, or one of {', '.join(known)}.",
+        )
+    number = SEGMENTS.index(site) + 1
+    middle_mm, inner = (
+        points_mm[segments == number].mean(axis=0),
+        Wall.RV_ENDOCARDIUM if number >= FIRST_RIGHT else Wall.LV_ENDOCARDIUM,
+    )
+    faces = [
+        points_mm[np.argmin(lengths(points_mm - middle_mm) + 1e3 * ~on)]
+        for on in (walls == inner, (walls != inner) & (walls != Wall.BASE))
+    ]
+    return {"endocardium": faces[0], "epicardium": faces[1], "midwall": (faces[0] + faces[1]) / 2}[wall]
+
+
+def losses(injury: Injury, centre_mm: Array, points_mm: Array, depths: Array) -> Array:
+    """The share of its amplitude and speed that each point has lost. Centres may come in rows."""
+    within = expit(4 * (injury.radius_mm - lengths(points_mm - centre_mm[..., None, :])) / injury.border_mm)
+    low, high = SPANS[injury.depth]
+    return injury.severity * within * expit((depths - low) / DEPTH_BLUR) * expit((high - depths) / DEPTH_BLUR)

@@ -1,0 +1,43 @@
+import json
+import tomllib
+
+import numpy as np
+import pytest
+from isochrone.core.arrays import lengths
+from isochrone.modelling.injuries import site_mm
+
+
+def simulated(isochrone, subject, out, scenario):
+    out.mkdir(exist_ok=True)
+    (out / "scenario.toml").write_text(scenario)
+    return isochrone("simulate", subject, "--out", out, "--scenario", out / "scenario.toml")
+
+
+def test_an_infarct_is_found_and_the_fitted_model_runs_again(isochrone, mesh_subject, tmp_path, anatomy):
+    scenario = '[speeds]\nleft_muscle = 1.0\n[[injury]]\nsite = "mid anterolateral"\nradius_mm = 16\n'
+    assert simulated(isochrone, mesh_subject, tmp_path, scenario)[0] == 0
+    assert (tmp_path / "simulation/report.pdf").is_file()
+    beat = f"recording.beat.file={tmp_path / 'simulation/bspm.hea'}"
+    assert isochrone("run", mesh_subject, "--out", tmp_path, "--set", beat, "--method", "automaton")[0] == 0
+    found = json.loads((tmp_path / "summary.json").read_text())["beats"][0]
+    assert lengths(found["scar"]["centre_mm"] - site_mm(anatomy, "mid anterolateral", "midwall")) < 12
+    speed = found["parameters"]["speeds.left_muscle"]
+    assert found["fit_correlation"] > 0.95 and speed["sd"] < speed["prior_sd"] / 2
+
+    model = (tmp_path / "beats/beat/model.toml").read_text()
+    assert tomllib.loads(model)["speeds"]["left_muscle"] == speed["value"]
+    assert simulated(isochrone, mesh_subject, tmp_path / "again", model)[0] == 0
+    true, fitted, again = (
+        np.genfromtxt(tmp_path / folder / "maps.csv", delimiter=",", names=True)["activation_ms"]
+        for folder in ("simulation", "beats/beat", "again/simulation")
+    )
+    assert np.ptp(fitted - again) < 0.01 and np.corrcoef(true, fitted)[0, 1] > 0.8
+
+
+@pytest.mark.parametrize(
+    ("scenario", "words"),
+    [("[speeds]\nleft_musle = 1", "Did you mean `left_muscle`"), ("[[injury]]\nradius_mm = 90", "Give 3 to 60 mm")],
+)
+def test_a_bad_scenario_file_is_refused(isochrone, mesh_subject, tmp_path, scenario, words):
+    status, output = simulated(isochrone, mesh_subject, tmp_path, scenario)
+    assert status == 2 and "scenario.toml" in output and words in output
