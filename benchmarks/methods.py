@@ -14,6 +14,7 @@ from isochrone.pipeline.result_folder import CACHE
 from isochrone.pipeline.steps import Steps
 from isochrone.pipeline.subject import load_subject
 from isochrone.reports import exports
+from isochrone.reports.summary import write_summary
 from isochrone.reports.results import BeatResult, SubjectResult
 
 FIGURES = {
@@ -39,8 +40,8 @@ def run(name: str, method: str) -> tuple[list[float], float]:
             found = next(solver.reconstructions([beat]))[1]
             seconds.append(time.perf_counter() - start)
             results.append(BeatResult(recording, recording, recording, beat, found))
-            exports.write_beat(Path(scratch, recording), anatomy, found)
-        exports.write_summary(Path(scratch, "summary.json"), SubjectResult(name, "", anatomy, beats=tuple(results)), "")
+            exports.write_beat(Path(scratch, recording), anatomy, beat, found)
+        write_summary(Path(scratch, "summary.json"), SubjectResult(name, "", anatomy, beats=tuple(results)), "")
         figures = runpy.run_path(str(SHARED / "score.py"))["score"](folder, Path(scratch))
     return [figures[key] for key in FIGURES[name]], statistics.median(seconds)
 

@@ -33,6 +33,7 @@ class BeatChoices:
     at_ms: tuple[float, ...] = ()
     qrs_ms: tuple[float, float] | None = None
     t_end_ms: float | None = None
+    shape_qrs_ms: tuple[tuple[int, float, float], ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +49,7 @@ class BeatGroups:
     findings: tuple[Finding, ...]
     is_single: bool = False
     mains_hz: float | None = None
+    excerpt: Recording | None = None  # of the excluded channels, and last a kept one
 
 
 def find_beats(
@@ -80,8 +82,16 @@ def find_beats(
     onsets_ms = [tuple(np.round(group / per_ms + offset, 1).tolist()) for group, offset in zip(groups, offsets_ms)]
     level(signals, np.round(np.concatenate(onsets_ms) * per_ms).astype(int))
     numbers, findings = _chosen(onsets_ms, choices)
+    limits_ms = {number: (onset_ms, end_ms) for number, onset_ms, end_ms in choices.shape_qrs_ms}
+    for number in limits_ms.keys() - set(numbers):
+        raise InputError(
+            "recording", f"QRS limits are given for shape {number}, which is not mapped.", "Leave them out."
+        )
     beats = [
-        _with_limits(averaged_beat(signals, groups, number - 1), choices.qrs_ms, choices.t_end_ms) for number in numbers
+        _with_limits(
+            averaged_beat(signals, groups, number - 1), limits_ms.get(number, choices.qrs_ms), choices.t_end_ms
+        )
+        for number in numbers
     ]
     for number, beat in zip(numbers, beats):
         onsets_ms[number - 1] = beat.onsets_ms
@@ -100,7 +110,9 @@ def single_beat(
         remedy = "A single beat lasts 20 ms to 5 s; for a raw recording, remove `single_beat = true`."
         raise InputError("recording", f"it lasts {recording.duration_ms / 1000:.3g} s.", remedy)
     if idle := [
-        name for name in ("mains_hz", "range_ms", "beats", "at_ms") if getattr(choices, name) not in (None, ())
+        name
+        for name in ("mains_hz", "range_ms", "beats", "at_ms", "shape_qrs_ms")
+        if getattr(choices, name) not in (None, ())
     ]:
         raise InputError("recording", f"`{idle[0]}` has no effect on a single beat.", "Leave it out.")
     _, unusable, spikes_ms = blanked(recording)

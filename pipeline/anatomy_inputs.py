@@ -39,7 +39,7 @@ def anatomy_settings(subject: Subject) -> list:
     plain = {
         name: value.suffix if isinstance(value, Path) else value
         for name, value in given
-        if name not in ("lungs", "regions", "calibrations")
+        if name not in ("lungs", "regions", "calibrations", "heart_shift_mm")
     }
     endings = {name: path.suffix for name, path in _mesh_paths(given).items()}
     return [plain, endings, bool(subject.transfer), _may_fit_electrodes(subject) and electrode_settings(subject)]

@@ -54,11 +54,13 @@ class Step(Generic[Value]):
         files: Sequence[Path] = (),
         settings: Any = None,
     ) -> None:
+        own = [content_digest(file) for file in files]
         self.title, self.files = title, [*files, *(file for step in after for file in step.files)]
+        self.digests = [*own, *(known for step in after for known in step.digests)]
         self._folder, self._compute, self._after = folder, compute, after
         self._reads = {
             "the program": code_digest(),
-            "an input file": digest([content_digest(file) for file in files]),
+            "an input file": digest(own),
             "a setting": digest(settings),
             "an earlier step": digest([step.key for step in after]),
         }

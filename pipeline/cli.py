@@ -184,15 +184,25 @@ def study(
     print(f"Study: {out.absolute() / 'study.html'}\n       {out.absolute() / 'study.csv'}")
 
 
+@app.command()
+def review(
+    out: Annotated[Path, typer.Argument(help="A folder of results, or one result.")],
+    port: Annotated[int, typer.Option(min=0, max=65535, help="Default: a free one.")] = 0,
+) -> None:
+    """Serve results on this machine, to accept, reject or correct them."""
+    from .review_server import serve
+
+    serve(out, port)
+
+
 def _split(lists: list[str] | None) -> list[str]:
     return [part.strip() for text in lists or [] for part in text.split(",")]
 
 
 def _process(subject: Path, out: Path, stage: str, overrides: list[str]) -> None:
-    from .run import process
-    from .subject import load_subject
+    from .run import run_subject
 
-    for finding in process(load_subject(subject, overrides), out, stage)["findings"]:
+    for finding in run_subject(subject, overrides, out, stage)["findings"]:
         if finding["severity"] != "note":
             print(f"{finding['severity'].capitalize()}: {finding['message']}", file=sys.stderr)
     if stage == "report":

@@ -11,6 +11,8 @@ from ..ingest import BeatChoices, BeatGroups, find_beats, read_recording, single
 from ..ingest.signal_files import Hints
 from .subject import RecordingSettings
 
+EXCERPT_MS, MOST_EXCERPTS = 5000, 12
+
 
 def beats_of(given: RecordingSettings, electrodes: Electrodes | None = None, standard: bool = False) -> BeatGroups:
     """`standard` takes the recording for a 12-lead ECG."""
@@ -30,6 +32,7 @@ def beats_of(given: RecordingSettings, electrodes: Electrodes | None = None, sta
         )
         if len(exclude) == len(own):
             raise InputError(given.file, "every channel is excluded.", "Shorten `exclude`.")
+        start = replace(recording, signals_mv=recording.signals_mv[:, : recording.samples_in(EXCERPT_MS)].copy())
         recording = recording.without(exclude)
         if standard:
             findings = _lead_findings({name.strip().upper() for name in recording.channels})
@@ -39,7 +42,14 @@ def beats_of(given: RecordingSettings, electrodes: Electrodes | None = None, sta
             positions_mm = dict(zip(electrodes.names, electrodes.positions_mm))
         choices = replace(BeatChoices(**_settings(given, BeatChoices)), keep=keep)
         groups = (single_beat if given.single_beat else find_beats)(recording, choices, positions_mm)
-    return replace(groups, excluded=dict.fromkeys(exclude, "excluded by the user") | groups.excluded)
+    excluded = dict.fromkeys(exclude, "excluded by the user") | groups.excluded
+    return replace(groups, excluded=excluded, excerpt=_excerpt(start, excluded))
+
+
+def _excerpt(start: Recording, excluded: dict[str, str]) -> Recording | None:
+    names = [name for name in start.channels if name in excluded][:MOST_EXCERPTS]
+    shown = (*names, next(name for name in start.channels if name not in excluded))
+    return Recording(shown, start.signals_mv[rows_of(shown, start.channels)], start.rate_hz) if names else None
 
 
 def facts_of(groups: BeatGroups) -> dict[str, Any]:

@@ -3,18 +3,25 @@
 import contextlib
 import itertools
 import json
+import shutil
 import sys
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import filelock
+
 from ..core import InputError
 from .cache import content_digest
+from .whole_files import PARTIAL, write_whole
 
 CACHE = ".cache"
 ELSEWHERE = "Choose another folder for --out."
+
+
+class Busy(InputError): ...
 
 
 @dataclass(frozen=True)
@@ -32,6 +39,34 @@ def check_apart(out: Path, inputs: Sequence[Path]) -> None:
     for path in inputs:
         if path.is_dir() and out.resolve().is_relative_to(path.resolve()):
             raise InputError(out, f"the result folder lies within the input {path}.", ELSEWHERE)
+
+
+@contextlib.contextmanager
+def locked(out: Path) -> Iterator[None]:
+    """Keeps other runs out. The system frees the lock when its process dies, and what that left is cleared away."""
+    (out / CACHE).mkdir(parents=True, exist_ok=True)
+    try:
+        held = filelock.FileLock(out / CACHE / "lock", timeout=0).acquire()
+    except filelock.Timeout:
+        raise Busy(out, "another run is writing this result.", f"Wait for it to end. {ELSEWHERE}") from None
+    with held:
+        for folder in (out / CACHE).glob("staging-*"):
+            shutil.rmtree(folder)
+        for file in (*(out / CACHE).glob(f"*{PARTIAL}"), *out.glob(f".*{PARTIAL}")):
+            file.unlink()
+        yield
+
+
+def amend(out: Path, summary: str, file: str, content: bytes) -> None:
+    """Changes one file of a published result."""
+    manifest = _read_manifest(path := out / f".files-of-{summary}")
+    known = [entry["files"] for entry in manifest.values() if file in entry["files"]]
+    if not known or known[0][file] != content_digest(out / file):
+        _set_aside(out / file)
+    write_whole(out / file, content)
+    for files in known:
+        files[file] = content_digest(out / file)
+    write_whole(path, json.dumps(manifest, sort_keys=True).encode())
 
 
 def publish(out: Path, outputs: Sequence[Output], summary: Output, inputs: Sequence[Path]) -> None:

@@ -1,8 +1,11 @@
 """Runs a subject up to a stage, and writes its result folder."""
 
 import json
+import platform
 import re
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, replace
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -11,20 +14,31 @@ from ..core import Finding
 from ..core.body_surface import body_surface_maps
 from ..core.findings import listed
 from ..reports import exports
-from ..reports.results import BeatResult, SubjectResult
+from ..reports.cohort import FAILURE, SUMMARY
+from ..reports.results import BeatResult, RunRecord, SubjectResult
+from ..reports.summary import write_summary
 from ..segmentation.standard_leads import standard_electrodes
 from .cache import Step, digest
-from .progress import working_on
-from .result_folder import CACHE, Output, check_apart, publish
+from .corrections import corrected, read_corrections
+from .report_files import report_outputs, show_status
+from .result_folder import CACHE, Output, check_apart, locked, publish
+from .sources import note_source
 from .steps import Steps
-from .subject import Subject
+from .subject import Subject, load_subject
 
-SUMMARY = "summary.json"
+LIBRARIES = ("numpy", "scipy", "numba", "scikit-image", "SimpleITK", "pydicom")
+
+
+def run_subject(path: Path, overrides: Sequence[str], out: Path, stage: str = "report") -> dict[str, Any]:
+    summary = process(load_subject(path, overrides), out, stage)
+    note_source(out, path, overrides)
+    return summary
 
 
 def process(subject: Subject, out: Path, stage: str = "report") -> dict[str, Any]:
     """`stage` is "anatomy", "model" or "report". Returns the summary."""
-    steps = Steps(subject, out / CACHE)
+    corrections = read_corrections(out)
+    steps = Steps(subject := corrected(subject, corrections, out), out / CACHE)
     with_beats = stage == "report" and bool(subject.recording)
     # Signals come first: they are quick, and the likeliest to be refused.
     needed: list[Step] = [*(steps.signals if with_beats else []), steps.anatomy]
@@ -37,10 +51,17 @@ def process(subject: Subject, out: Path, stage: str = "report") -> dict[str, Any
     inputs = [file for step in needed for file in step.files]
     check_apart(out, inputs)
 
+    record = _record(subject, needed)
+    remarks = [Finding("corrected", f"A reviewer corrected this: {'; '.join(corrections.words)}.", "", "note")] * bool(
+        corrections.words
+    )
+
+    @cache
     def result() -> SubjectResult:
         for step in needed:
             _ = step.value
-        return _gathered(steps, with_model, with_beats)
+        gathered = _gathered(steps, with_model, with_beats)
+        return replace(gathered, record=record, findings=(*gathered.findings, *remarks))
 
     outputs = [Output("anatomy", anatomy_key, lambda folder: _write_anatomy(folder, result(), steps))]
     if with_model:
@@ -48,10 +69,31 @@ def process(subject: Subject, out: Path, stage: str = "report") -> dict[str, Any
     if with_beats:
         outputs.append(Output("beats", last_key, lambda folder: _write_beats(folder, result())))
     if stage == "report":
-        outputs.append(Output("reports", digest(subject.id, last_key), lambda to: _write_reports(to, result())))
-    summary = Output(SUMMARY, subject.id, lambda folder: exports.write_summary(folder / SUMMARY, result(), stage))
-    publish(out, outputs, summary, inputs)
-    return json.loads((out / SUMMARY).read_text(encoding="utf-8"))
+        outputs += report_outputs(subject, digest(last_key, asdict(record), corrections.words), result)
+    summary = Output(SUMMARY, subject.id, lambda folder: write_summary(folder / SUMMARY, result(), stage))
+    with locked(out):
+        publish(out, outputs, summary, inputs)
+        show_status(out)
+        (out / FAILURE).unlink(missing_ok=True)
+        return json.loads((out / SUMMARY).read_text(encoding="utf-8"))
+
+
+def _record(subject: Subject, needed: list[Step]) -> RunRecord:
+    inputs = {file: known for step in needed for file, known in zip(step.files, step.digests)}
+    given = subject.model_dump(exclude_defaults=True, exclude={"id", "report", "recording"})
+    given["recording"] = {
+        one.name: one.model_dump(exclude_defaults=True, exclude={"name", "single_beat"}) for one in subject.recording
+    }
+    libraries = {"Python": platform.python_version()} | {name: metadata.version(name) for name in LIBRARIES}
+    return RunRecord(libraries, dict(_settings(given)), tuple((file.name, known) for file, known in inputs.items()))
+
+
+def _settings(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in table.items():
+        if isinstance(value, dict):
+            yield from _settings(value, f"{prefix}{key}.")
+        elif not any(isinstance(part, Path) for part in (value if isinstance(value, tuple) else [value])):
+            yield prefix + key, value
 
 
 def _gathered(steps: Steps, with_model: bool, with_beats: bool) -> SubjectResult:
@@ -59,16 +101,20 @@ def _gathered(steps: Steps, with_model: bool, with_beats: bool) -> SubjectResult
     placed = steps.electrodes.value if steps.has_electrodes else None
     findings = [*built.findings, *(placed.findings if placed else ())]
     findings += steps.model.value.findings if with_model else ()
-    beats, excluded = [], {}
+    beats, excluded, excerpts = [], {}, {}
     standard = standard_electrodes(built.anatomy) if placed and with_beats and built.anatomy.axes != "unknown" else None
     for given, step in zip(subject.recording, steps.signals) if with_beats else ():
-        excluded[given.name] = list(step.value.excluded)
+        excluded[given.name] = step.value.excluded
+        excerpts |= {given.name: step.value.excerpt} if step.value.excerpt else {}
         findings += _about(given.name, step.value.findings)
         for number, beat in zip(step.value.numbers, step.value.beats):
             name = given.name if step.value.is_single else f"{given.name}-{number}"
             found, *compared = (inverse.value[len(beats)] for inverse in steps.inverses)
             maps = body_surface_maps(beat, placed.electrodes, standard) if placed else None
-            beats.append(BeatResult(given.name, name, _free_folder(name, beats), beat, found, tuple(compared), maps))
+            shape = None if step.value.is_single else number
+            beats.append(
+                BeatResult(given.name, name, _free_folder(name, beats), beat, found, tuple(compared), maps, shape)
+            )
     # What is said of the pose or the wiring comes with every beat, and is listed once.
     for finding in dict.fromkeys(finding for beat in beats for finding in beat.reconstruction.findings):
         names = [beat.name for beat in beats if finding in beat.reconstruction.findings]
@@ -89,6 +135,8 @@ def _gathered(steps: Steps, with_model: bool, with_beats: bool) -> SubjectResult
         excluded,
         tuple(findings),
         built.slices,
+        excerpts,
+        subject.model.options() if with_model and not subject.transfer else None,
     )
 
 
@@ -116,17 +164,7 @@ def _write_model(folder: Path, steps: Steps) -> None:
 
 def _write_beats(folder: Path, result: SubjectResult) -> None:
     for beat in result.beats:
-        exports.write_beat(folder / beat.folder, result.anatomy, beat.reconstruction)
+        exports.write_beat(folder / beat.folder, result.anatomy, beat.beat, beat.reconstruction)
         exports.write_signals(folder / beat.folder, beat.beat, beat.body_surface)
         for comparison in beat.comparisons:
-            exports.write_beat(folder / comparison.folder, result.anatomy, comparison.reconstruction)
-
-
-def _write_reports(folder: Path, result: SubjectResult) -> None:
-    from ..reports.content import describe
-    from ..reports.rendering import write_html, write_pdf
-
-    with working_on("Reports"):
-        document = describe(result)
-        write_html(folder / "report.html", document)
-        write_pdf(folder / "report.pdf", document)
+            exports.write_beat(folder / comparison.folder, result.anatomy, beat.beat, comparison.reconstruction)

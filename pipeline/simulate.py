@@ -19,7 +19,7 @@ from ..reports.scenario_report import describe_scenario
 from ..segmentation.standard_leads import with_standard_electrodes
 from .cache import content_digest, digest
 from .progress import working_on
-from .result_folder import CACHE, Output, check_apart, publish
+from .result_folder import CACHE, Output, check_apart, locked, publish
 from .scenarios import ScenarioRun, read_scenario, simulate_scenario
 from .steps import Steps
 from .subject import Subject
@@ -83,5 +83,6 @@ def simulate(subject: Subject, kind: str, source: Path, out: Path) -> Path:
 
     key = digest(last.key, subject.id, kind, content_digest(source), subject.model.model_dump())
     outputs = [Output("simulation", key, write_signals)]
-    publish(out, outputs, Output("simulation.json", key, write_summary), [*last.files, source])
+    with locked(out):
+        publish(out, outputs, Output("simulation.json", key, write_summary), [*last.files, source])
     return out / "simulation"

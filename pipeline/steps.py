@@ -4,6 +4,8 @@ from dataclasses import asdict
 from functools import cached_property, partial
 from pathlib import Path
 
+import numpy as np
+
 from ..core import Electrodes, GivenTransfer, InputError, Reconstruction, Transfer
 from ..core.findings import blaming
 from ..core.leads import LIMBS
@@ -13,6 +15,7 @@ from ..ingest.recordings import files_of_recording
 from ..inverse.reconstruct import check_channels, reconstruct
 from ..modelling import build_transfer
 from ..segmentation import BuiltAnatomy
+from ..segmentation.building import with_heart_shifted
 from ..segmentation.standard_leads import with_standard_electrodes
 from .anatomy_inputs import anatomy_files, anatomy_settings, read_anatomy
 from .cache import Step
@@ -30,7 +33,16 @@ class Steps:
     @cached_property
     def anatomy(self) -> Step[BuiltAnatomy]:
         files, settings = anatomy_files(self.subject), anatomy_settings(self.subject)
-        return Step(self._cache, "Anatomy", partial(read_anatomy, self.subject), files=files, settings=settings)
+        built = Step(self._cache, "Anatomy", partial(read_anatomy, self.subject), files=files, settings=settings)
+        if not (shift_mm := self.subject.anatomy.heart_shift_mm):
+            return built
+        return Step(
+            self._cache,
+            "Shifted heart",
+            lambda: with_heart_shifted(built.value, np.array(shift_mm)),
+            after=[built],
+            settings=shift_mm,
+        )
 
     @cached_property
     def electrodes(self) -> Step[PlacedElectrodes]:

@@ -17,6 +17,8 @@ from .settings import InputPath, Section, load_settings, section_of
 Name = Annotated[str, Field(min_length=1, max_length=100)]
 LengthUnit = Literal["mm", "cm", "m", "in"]
 RegionName = Annotated[str, Field(pattern=r"^[a-z][a-z0-9_-]{0,39}$")]
+_ShiftMm = Annotated[float, Field(ge=-50, le=50)]
+HeartShift = tuple[_ShiftMm, _ShiftMm, _ShiftMm]
 _OWN_NAMES = ("torso", "ventricles", "epicardium", "lv_cavity", "rv_cavity", "lung_")
 _VOLUME_SETTINGS = {"cell_mm", "muscle_anisotropy", "extracellular_along", "extracellular_across"}
 
@@ -47,6 +49,7 @@ class AnatomySettings(Section):
     lungs: tuple[InputPath, ...] = ()
     regions: dict[RegionName, InputPath] = Field(default_factory=dict)
     axes: str = "LPS"
+    heart_shift_mm: HeartShift | None = None
 
     @field_validator("axes")
     @classmethod
@@ -161,6 +164,12 @@ class InverseSettings(MethodSettings):
         return self
 
 
+class ReportSettings(Section):
+    paper: Literal["a4", "letter"] = "a4"
+    colours: Literal["rainbow", "colour-blind"] = "rainbow"
+    exports: tuple[Literal["figures", "animations", "dicom"], ...] = ()
+
+
 class Subject(Section):
     format: Literal[1] = 1
     id: Name
@@ -170,6 +179,7 @@ class Subject(Section):
     model: ModelSettings = ModelSettings()
     transfer: TransferSettings | None = None
     inverse: InverseSettings = InverseSettings()
+    report: ReportSettings = ReportSettings()
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

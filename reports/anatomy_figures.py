@@ -1,6 +1,6 @@
 """Pictures that show whether segmentation and registration worked."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -12,13 +12,14 @@ from ..core.anatomy import Label
 from ..core.proximity import voxelise
 from ..core.scans import Slice
 from .document import page_wide_figure
+from .sheet import Sheet
 from .views import standard_views
 
 SOFT_TISSUE_WINDOW_HU = (-250, 350)
 MOST_SLICES = 20
 
 
-def segmentation_figure(image: Volume, labels: Volume, anatomy: Anatomy) -> Figure:
+def segmentation_figure(image: Volume, labels: Volume, anatomy: Anatomy, dpi: int) -> Figure:
     """Three axial, two coronal and one sagittal slice through the heart, as radiologists view them."""
     outlines = {
         ("Body", "tab:green"): labels.values > 0,
@@ -30,7 +31,7 @@ def segmentation_figure(image: Volume, labels: Volume, anatomy: Anatomy) -> Figu
     body = np.argwhere(labels.values > 0)
     low, high = np.maximum(body.min(axis=0) - 3, 0), body.max(axis=0) + 4
     cuts = [("Axial", 2, -20), ("Axial", 2, 0), ("Axial", 2, 20), ("Coronal", 1, -15), ("Coronal", 1, 15)]
-    figure = page_wide_figure(4.3)
+    figure = page_wide_figure(4.3, dpi)
     layout = {"left": 0, "right": 1, "top": 0.95, "bottom": 0.07, "wspace": 0.03, "hspace": 0.15}
     for panel, (name, axis, offset_mm) in zip(
         figure.subplots(2, 3, gridspec_kw=layout).flat, [*cuts, ("Sagittal", 0, 0)]
@@ -49,13 +50,13 @@ def segmentation_figure(image: Volume, labels: Volume, anatomy: Anatomy) -> Figu
     return figure
 
 
-def slices_figure(slices: Sequence[Slice], anatomy: Anatomy) -> Figure:
+def slices_figure(slices: Sequence[Slice], anatomy: Anatomy, dpi: int) -> Figure:
     """The ventricles' muscle where it crosses each slice."""
     slices, steps = slices[:: len(slices) // MOST_SLICES + 1], np.arange(-85, 85, 1.25)
     rows, offsets = -(-len(slices) // 5), np.stack(np.meshgrid(steps, steps), axis=-1)
     grid = Volume.covering(anatomy.heart.vertices_mm, 1.0, margin_mm=3)
     muscle = grid.with_values(ndimage.uniform_filter(voxelise(anatomy.heart, grid.axes_mm).astype(np.float32), 2))
-    figure = page_wide_figure(1.44 * rows)
+    figure = page_wide_figure(1.44 * rows, dpi)
     for place, one in enumerate(slices):
         panel = figure.add_axes((place % 5 / 5, 1 - (place // 5 + 1) / rows, 0.198, 0.99 / rows))
         points_mm = one.foot_mm(anatomy.heart.centre_mm) + offsets @ one.directions
@@ -68,17 +69,18 @@ def slices_figure(slices: Sequence[Slice], anatomy: Anatomy) -> Figure:
     return figure
 
 
-def torso_figure(anatomy: Anatomy, electrodes: Electrodes | None) -> Figure:
-    figure, torso = page_wide_figure(2.9), anatomy.skin
-    layout = {"left": 0, "right": 1, "top": 0.93, "bottom": 0, "wspace": 0}
-    for panel, view in zip(figure.subplots(1, 3, gridspec_kw=layout), standard_views(anatomy)):
-        _, light, nearness = view.render(torso, np.zeros(len(torso)))
-        panel.imshow(light, cmap="gray", clim=(0, 1.12))
-        heart = view.pixels(torso, anatomy.epicardium.vertices_mm)
-        panel.triplot(heart[:, 0], heart[:, 1], anatomy.epicardium.triangles, color="tab:red", linewidth=0.15)
+def torso_figure(anatomy: Anatomy, electrodes: Electrodes | None, rejected: Collection[str], dpi: int) -> Figure:
+    sheet, torso, envelope = Sheet(2.55, dpi), anatomy.skin, anatomy.epicardium
+    for place, view in enumerate(standard_views(anatomy)[:3]):
+        seen, corner = view.render(torso, np.zeros(len(torso)), round(2.4 * dpi)), np.array([2.4 * place, 0.15])
+        grey = np.nan_to_num(228 * seen.light, nan=255).astype(np.uint8)
+        sheet.picture((2.4 * place, 0.15, 2.4, 2.4), np.dstack([grey] * 3))
+        edges = (corner + 2.4 * view.places(torso, envelope.vertices_mm)[:, :2])[envelope.edges]
+        sheet.lines(edges[..., 0], edges[..., 1], "tab:red", 0.15)
         if electrodes:
-            seen = electrodes.positions_mm[view.sees(torso, nearness, electrodes.positions_mm)]
-            panel.plot(*view.pixels(torso, seen)[:, :2].T, "o", color="navy", markersize=1.8)
-        panel.set_title(view.name, fontsize=9, pad=0)
-        panel.set_axis_off()
-    return figure
+            places, bad = view.places(torso, electrodes.positions_mm), np.isin(electrodes.names, list(rejected))
+            for chosen, look in ((~bad, ("o", 1.6, "navy")), (bad, ("X", 4.5, "darkorange"))):
+                x, y = (corner + 2.4 * places[chosen & seen.shows(places), :2]).T
+                sheet.marks(x, y, *look)
+        sheet.text(2.4 * place + 1.2, 0.09, view.name, 8)
+    return sheet.figure()

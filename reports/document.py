@@ -2,19 +2,36 @@
 
 import io
 from dataclasses import dataclass
+from typing import Literal
 
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from PIL import Image
 
 from ..core import Finding
 
 PAGE_INCHES = 7.2
-DOTS_PER_INCH = 170
+SCREEN_DPI, PRINT_DPI = 170, 300
+
+
+@dataclass(frozen=True)
+class Style:
+    paper: Literal["a4", "letter"] = "a4"
+    colours: Literal["rainbow", "colour-blind"] = "rainbow"
+    dpi: int = SCREEN_DPI
 
 
 @dataclass(frozen=True)
 class Paragraph:
     text: str
     kind: str = "paragraph"
+
+
+@dataclass(frozen=True)
+class Verdict:
+    text: str
+    severity: str
+    kind: str = "verdict"
 
 
 @dataclass(frozen=True)
@@ -36,16 +53,43 @@ class Table:
 class Picture:
     png: bytes
     caption: str
+    name: str = ""  # of its file, among the exported figures
     kind: str = "picture"
 
     @classmethod
-    def of(cls, figure: Figure, caption: str) -> "Picture":
-        stream = io.BytesIO()
-        figure.savefig(stream, format="png", dpi=DOTS_PER_INCH, pil_kwargs={"compress_level": 3})
-        return cls(stream.getvalue(), caption)
+    def of(cls, figure: Figure, caption: str, name: str = "") -> "Picture":
+        (canvas := FigureCanvasAgg(figure)).draw()
+        image, stream = Image.frombytes("RGBA", canvas.get_width_height(), bytes(canvas.buffer_rgba())), io.BytesIO()
+        image = image.convert("RGB")
+        if figure.dpi < PRINT_DPI:  # a palette makes it a third of the size
+            image = image.quantize(256, Image.Quantize.FASTOCTREE)
+            image.putpalette([255 if value > 252 else value for value in image.getpalette() or ()])
+        image.save(stream, "png", compress_level=4, dpi=(figure.dpi, figure.dpi))
+        return cls(stream.getvalue(), caption, name)
 
 
-Block = Paragraph | Findings | Table | Picture
+@dataclass(frozen=True)
+class Card:
+    title: str
+    lines: list[str]
+    picture: Picture
+
+
+@dataclass(frozen=True)
+class Cards:
+    cards: list[Card]
+    kind: str = "cards"
+
+
+@dataclass(frozen=True)
+class Viewer:
+    """The heart to turn. Only the HTML has it."""
+
+    scene_json: str
+    kind: str = "viewer"
+
+
+Block = Paragraph | Verdict | Findings | Table | Picture | Cards | Viewer
 
 
 @dataclass(frozen=True)
@@ -61,7 +105,8 @@ class Document:
     notice: str
     sections: list[Section]
     title: str = "activation maps"
+    paper: str = "a4"
 
 
-def page_wide_figure(height_inches: float) -> Figure:
-    return Figure(figsize=(PAGE_INCHES, height_inches))
+def page_wide_figure(height_inches: float, dpi: int = SCREEN_DPI) -> Figure:
+    return Figure(figsize=(PAGE_INCHES, height_inches), dpi=dpi)

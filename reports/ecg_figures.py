@@ -2,6 +2,7 @@
 
 import numpy as np
 from matplotlib.figure import Figure
+from scipy import ndimage
 
 from ..core import Anatomy, Beat
 from ..core.arrays import Array, lengths
@@ -9,64 +10,86 @@ from ..core.axes import to_lps
 from ..core.body_surface import BodySurface, interpolated
 from ..core.leads import TWELVE_LEADS
 from ..core.signals import average_referenced
-from .document import PAGE_INCHES, page_wide_figure
+from .document import PAGE_INCHES, SCREEN_DPI
+from .map_figures import POTENTIAL_MAPS
+from .sheet import Box, Scale, Sheet
 
-# The large squares of ECG paper, and their usual proportion.
+# The large squares of ECG paper.
 SQUARE_MS, SQUARE_MV = 200, 0.5
 GRID_COLOUR = "#eeb4b4"
-POTENTIAL_MAPS = 5
+UNROLLED_SHAPE, UNSEEN_MM = (24, 56), 70
 
 
-def twelve_lead_figure(time_ms: Array, leads_mv: Array) -> Figure:
-    """In two rows of six, on paper whose large squares are 200 ms by 0.5 mV, or a multiple that the label gives."""
-    width = np.ceil(np.ptp(time_ms) / SQUARE_MS + 0.2)
+def twelve_lead_figure(time_ms: Array, leads_mv: Array, dpi: int = SCREEN_DPI) -> Figure:
+    """On paper whose large squares are 200 ms by 0.5 mV, or a multiple that the label gives."""
+    width = int(np.ceil(np.ptp(time_ms) / SQUARE_MS + 0.1))
+    columns = 12 if width <= 4 else 4
+    square = min(PAGE_INCHES / (columns * width), 0.2) - 1e-4
     square_mv = SQUARE_MV * 2 ** max(0, int(np.ceil(np.log2(np.abs(leads_mv).max() / (4 * SQUARE_MV) + 1e-9))))
-    height = 2 * np.ceil(np.abs(leads_mv).max() / square_mv + 0.3)
-    figure = page_wide_figure(min(PAGE_INCHES * 2 * height / (6 * width), 3.2))
-    panel = figure.add_axes((0.002, 0.005, 0.996, 0.99), xlim=(0, 6 * width), ylim=(-2 * height, 0), aspect=1)
-    for step, thickness in ((0.2, 0.15), (1, 0.5)):
-        panel.vlines(np.arange(0, 6 * width + 0.01, step), -2 * height, 0, GRID_COLOUR, linewidth=thickness)
-        panel.hlines(-np.arange(0, 2 * height + 0.01, step), 0, 6 * width, GRID_COLOUR, linewidth=thickness)
-    for place, (name, lead_mv) in enumerate(zip(TWELVE_LEADS, leads_mv)):
-        left, top = place % 6 * width, -(place // 6) * height
-        panel.plot(
-            left + (time_ms - time_ms[0]) / SQUARE_MS, top - height / 2 + lead_mv / square_mv, "k", linewidth=0.7
+    above, below = (np.ceil(max(peak, 0) / square_mv + 0.5) for peak in (leads_mv.max(), -leads_mv.min()))
+    rows, height = 12 // columns, above + below
+    sheet = Sheet(rows * height * square + 0.17, dpi)
+    for step, thickness in ((0.2, 0.12), (1, 0.5)):
+        across, down = (square * np.arange(0, count + 0.01, step) for count in (columns * width, rows * height))
+        sheet.lines(across[:, None], down[[0, -1]], GRID_COLOUR, thickness)
+        sheet.lines(across[[0, -1]], down[:, None], GRID_COLOUR, thickness)
+    lefts, tops = np.array(np.divmod(np.arange(12), rows)) * square * [[width], [height]]
+    x = lefts[:, None] + square * (time_ms - time_ms[0]) / SQUARE_MS
+    sheet.lines(x, tops[:, None] + square * (above - leads_mv / square_mv))
+    for name, left, top in zip(TWELVE_LEADS, lefts, tops):
+        sheet.text(left + width * square - 0.03, top + 0.08, name, 7, "right", weight="bold")
+    sheet.text(0.02, rows * height * square + 0.09, f"Large squares: {SQUARE_MS} ms, {square_mv:g} mV", 6, "left")
+    return sheet.figure()
+
+
+class UnrolledTorso:
+    """The cut runs down the right side, so that the chest is on the left and the back on the right."""
+
+    def __init__(self, anatomy: Anatomy, positions_mm: Array) -> None:
+        x, y, heights_mm = ((positions_mm - anatomy.skin.centre_mm) @ to_lps(anatomy.axes).T).T
+        angles, radius_mm = np.arctan2(-y, -x) % (2 * np.pi), np.hypot(x, y).mean()
+        top_mm, bottom_mm = heights_mm.max() + 15, heights_mm.min() - 15
+        self._shares = np.column_stack([angles / (2 * np.pi), (top_mm - heights_mm) / (top_mm - bottom_mm)])
+        grid = np.meshgrid(
+            np.linspace(0, 2 * np.pi, UNROLLED_SHAPE[1]), np.linspace(top_mm, bottom_mm, UNROLLED_SHAPE[0])
         )
-        panel.text(left + 0.1, top - 0.1, name, va="top", fontsize=7, weight="bold")
-    panel.text(0.1, 0.1 - 2 * height, f"Squares: {SQUARE_MS} ms, {square_mv:g} mV", va="bottom", fontsize=6)
-    panel.set_axis_off()
-    return figure
+        self._places_mm, self._targets_mm = (
+            np.column_stack([radius_mm * np.cos(a.ravel()), radius_mm * np.sin(a.ravel()), z.ravel()])
+            for a, z in ((angles, heights_mm), grid)
+        )
+
+    def pictures(self, values: Array) -> list[Array]:
+        """One for each column, and NaN far from every electrode."""
+        gaps_mm = lengths(self._targets_mm[:, None] - self._places_mm).min(axis=1)
+        coarse = np.column_stack([gaps_mm, interpolated(self._places_mm, values, self._targets_mm)])
+        gaps_mm, *pictures = (ndimage.zoom(one.reshape(UNROLLED_SHAPE), 5, order=1) for one in coarse.T)
+        return [np.where(gaps_mm > UNSEEN_MM, np.nan, picture) for picture in pictures]
+
+    def electrodes_in(self, box: Box) -> Array:
+        """Across and down."""
+        return (box[:2] + self._shares * box[2:]).T
 
 
-def body_surface_figure(anatomy: Anatomy, beat: Beat, maps: BodySurface) -> Figure:
-    """The potentials at instants of the QRS, on one scale; then each integral on its own."""
-    turn, centre_mm = to_lps(anatomy.axes), anatomy.skin.centre_mm
-    x, y, heights_mm = ((maps.positions_mm - centre_mm) @ turn.T).T
-    # The cut runs down the right side, so that the chest is on the left and the back on the right.
-    angles, radius_mm = np.arctan2(-y, -x) % (2 * np.pi), np.hypot(x, y).mean()
-    grid = np.meshgrid(np.linspace(0, 2 * np.pi, 72), np.linspace(heights_mm.min() - 10, heights_mm.max() + 10, 30))
-    places_mm, targets_mm = (
-        np.column_stack([radius_mm * np.cos(a.ravel()), radius_mm * np.sin(a.ravel()), z.ravel()])
-        for a, z in ((angles, heights_mm), grid)
-    )
-    far = lengths(targets_mm[:, None] - places_mm).min(axis=1) > 70
+def body_surface_figure(anatomy: Anatomy, beat: Beat, maps: BodySurface, residuals_mv: Array, dpi: int) -> Figure:
+    """The potentials at instants of the QRS; then each integral, and each electrode's residual."""
+    torso, sheet = UnrolledTorso(anatomy, maps.positions_mm), Sheet(2.25, dpi)
     samples = np.searchsorted(beat.time_ms, np.linspace(*beat.qrs_ms, POTENTIAL_MAPS + 2)[1:-1])
     instants_mv = average_referenced(beat.signals_mv)[:, samples]
-    shown = [
-        (f"{beat.time_ms[sample] - beat.qrs_ms[0]:.0f} ms", values, np.abs(instants_mv).max(), "mV")
-        for sample, values in zip(samples, instants_mv.T)
+    scales = [Scale.about_zero("Potential on the skin (mV)", np.abs(instants_mv).max())] * POTENTIAL_MAPS
+    scales += [
+        Scale.about_zero(f"{name} integral (mV·ms)", np.abs(one).max()) for name, one in maps.integrals_mv_ms.items()
     ]
-    shown += [(name, values, np.abs(values).max(), "mV·ms") for name, values in maps.integrals_mv_ms.items()]
-    pictures = interpolated(places_mm, np.column_stack([values for _, values, _, _ in shown]), targets_mm)
-    figure = page_wide_figure(1.6)
-    for place, ((title, _, limit, unit), picture) in enumerate(zip(shown, pictures.T)):
-        panel = figure.add_axes((place % 4 / 4 + 0.005, 0.51 - 0.5 * (place // 4), 0.24, 0.39))
-        bands = np.where(far, np.nan, np.round(8 * picture / (limit + 1e-12))).reshape(grid[0].shape)
-        extent = (0, 2 * np.pi, grid[1].min(), grid[1].max())
-        panel.imshow(
-            bands, cmap="RdBu_r", clim=(-8, 8), origin="lower", extent=extent, aspect="auto", interpolation="bilinear"
-        )
-        panel.plot(angles, heights_mm, "k.", markersize=0.6)
-        panel.set_title(f"{title} (±{limit:.3g} {unit})", fontsize=7, pad=1)
-        panel.set_axis_off()
-    return figure
+    scales.append(Scale.of("Residual in the QRS, RMS (µV)", 0, 1000 * residuals_mv.max(), 8, "magma_r"))
+    values = np.column_stack([instants_mv, *maps.integrals_mv_ms.values(), 1000 * residuals_mv])
+    for place, (scale, picture) in enumerate(zip(scales, torso.pictures(values))):
+        if place < POTENTIAL_MAPS:
+            box = (1.44 * place + 0.03, 0.14, 1.38, 0.6)
+            sheet.text(box[0] + 0.69, 0.07, f"{beat.time_ms[samples[place]] - beat.qrs_ms[0]:.0f} ms", 6)
+        else:
+            box = (1.8 * (place - POTENTIAL_MAPS) + 0.05, 1.18, 1.7, 0.68)
+            sheet.legend(box[0] + 0.14, 1.89, 1.42, scale)
+        sheet.picture(box, scale.painted(picture, line_grey=0.85))
+        x, y = torso.electrodes_in(box)
+        sheet.marks(x, y, ".", 0.5)
+    sheet.legend(2.2, 0.78, 2.8, scales[0])
+    return sheet.figure()

@@ -10,14 +10,15 @@ import numpy as np
 
 from ..core import Anatomy, Beat, Electrodes, GivenTransfer, Reconstruction, Recording, Surface, Transfer, Volume
 from ..core.anatomy import Chambers
-from ..core.arrays import Array, lengths
+from ..core.arrays import Array
 from ..core.body_surface import BodySurface
 from ..core.leads import TWELVE_LEADS
 from ..core.proximity import project
 from ..core.scenario import Scenario
 from ..core.segments import heart_coordinates
 from ..core.walls import wall_depths
-from .results import BeatResult, SubjectResult
+from .cells import as_text_cell
+from .measures import all_maps
 
 FORMAT = 1
 MAX_HEART_MATRIX_ENTRIES = 20_000_000
@@ -62,11 +63,6 @@ def write_electrodes(path: Path, electrodes: Electrodes) -> None:
         table.writerow(["name", "x", "y", "z"])
         for name, position in zip(electrodes.names, electrodes.positions_mm):
             table.writerow([as_text_cell(name), *(f"{value:.3f}" for value in position)])
-
-
-def as_text_cell(text: str) -> str:
-    """A spreadsheet would run a cell that starts like a formula."""
-    return f"'{text}" if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text
 
 
 def write_transfer(folder: Path, anatomy: Anatomy, transfer: Transfer | GivenTransfer) -> None:
@@ -133,16 +129,30 @@ def write_scenario(path: Path, scenario: Scenario) -> None:
     path.write_text("\n".join(text) + "\n", encoding="utf-8")
 
 
-def write_beat(folder: Path, anatomy: Anatomy, reconstruction: Reconstruction) -> None:
+def write_vtk(path: Path, anatomy: Anatomy, maps: dict[str, Array]) -> None:
+    """Legacy polygon data. 3D Slicer takes the axes from the title."""
+    heart = anatomy.heart
+    space = f" SPACE={anatomy.axes}" * (anatomy.axes in ("LPS", "RAS"))
+    cells = np.pad(heart.triangles, ((0, 0), (1, 0)), constant_values=3)
+    parts = [
+        (
+            f"# vtk DataFile Version 4.2\nIsochrone maps{space}\nBINARY\nDATASET POLYDATA\nPOINTS {len(heart)} float",
+            heart.vertices_mm.astype(">f4"),
+        ),
+        (f"POLYGONS {len(cells)} {cells.size}", cells.astype(">i4")),
+    ]
+    for number, (name, values) in enumerate(maps.items()):
+        start = f"POINT_DATA {len(heart)}\nFIELD maps {len(maps)}\n" * (number == 0)
+        parts.append((f"{start}{name} 1 {len(heart)} float", values.astype(">f4")))
+    path.write_bytes(b"".join(f"{words}\n".encode() + values.tobytes() + b"\n" for words, values in parts))
+
+
+def write_beat(folder: Path, anatomy: Anatomy, beat: Beat, reconstruction: Reconstruction) -> None:
     folder.mkdir(parents=True)
-    columns = {"activation_ms": reconstruction.activation_ms, **reconstruction.maps}
-    if scar := reconstruction.scar:
-        columns["in_scar"] = lengths(anatomy.heart.vertices_mm - scar.centre_mm) <= scar.radius_mm
+    write_maps(folder / "maps.csv", anatomy, maps := all_maps(anatomy, beat, reconstruction))
+    write_vtk(folder / "maps.vtk", anatomy, maps)
     if reconstruction.model:
         write_scenario(folder / "model.toml", reconstruction.model.scenario)
-    if (radius_mm := reconstruction.origin.radius_95_mm) is not None:
-        columns["in_origin_region"] = lengths(anatomy.heart.vertices_mm - reconstruction.origin.xyz_mm) <= radius_mm
-    write_maps(folder / "maps.csv", anatomy, columns)
     if reconstruction.potentials_mv is not None:
         write_potentials(folder, anatomy.epicardium, reconstruction.time_ms, reconstruction.potentials_mv)
     if reconstruction.voltages_mv is not None:
@@ -164,63 +174,6 @@ def write_signals(folder: Path, beat: Beat, maps: BodySurface | None) -> None:
             )
             np.savetxt(folder / "12-lead.csv", table, fmt="%.4f", delimiter=",", header=",".join(header), comments="")
     np.savez(folder / "signals.npz", allow_pickle=False, format=FORMAT, **arrays)
-
-
-def write_summary(path: Path, result: SubjectResult, stage: str) -> None:
-    summary = {
-        "format": FORMAT,
-        "id": result.id,
-        "version": result.version,
-        "stage": stage,
-        "anatomy": result.anatomy.provenance,
-        "excluded_channels": result.excluded_channels,
-        "findings": [asdict(finding) for finding in result.ranked_findings],
-        "beats": [_beat_summary(beat) for beat in result.beats],
-    }
-    text = json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False, default=lambda array: array.tolist())
-    path.write_text(text + "\n", encoding="utf-8")
-
-
-def _beat_summary(result: BeatResult) -> dict[str, Any]:
-    compared = [
-        {
-            "folder": other.folder,
-            **_method_summary(other.reconstruction),
-            "findings": [asdict(finding) for finding in other.reconstruction.findings],
-            "agreement": {name: getattr(other, name) for name in ("activation_r", "activation_rms_ms", "origin_mm")},
-        }
-        for other in result.comparisons
-    ]
-    return {
-        "recording": result.recording,
-        "folder": result.folder,
-        "onsets_ms": result.beat.onsets_ms,
-        "qrs_ms": result.beat.qrs_ms,
-        "t_wave_ms": result.beat.t_wave_ms,
-        "noise_mv": result.beat.noise_mv,
-        **_method_summary(result.reconstruction),
-        "compared": compared,
-    }
-
-
-def _method_summary(found: Reconstruction) -> dict[str, Any]:
-    return {
-        "method": found.method,
-        "settings": found.options.settings,
-        "regularisation": found.regularisation,
-        "fit_correlation": found.fit_correlation,
-        "origin": {key: value for key, value in asdict(found.origin).items() if value is not None},
-        "reliable": found.reliable,
-        "pattern": found.pattern,
-        "patterns": found.patterns,
-        "pose_correction": found.pose and asdict(found.pose),
-        "scar": found.scar and asdict(found.scar),
-        "parameters": found.model
-        and {
-            name: {"value": value, "sd": sd, "prior_sd": prior}
-            for name, (value, sd, prior) in found.model.parameters.items()
-        },
-    }
 
 
 def write_image(path: Path, volume: Volume) -> None:

@@ -7,8 +7,10 @@ from ..core.arrays import Array
 
 
 @njit(cache=True)
-def rasterise(points: Array, triangles: Array, values: Array, size: int) -> Array:
-    """Interpolates vertex `values` at each pixel. `points` are column, row and nearness; NaN is background."""
+def rasterise(points: Array, triangles: Array, values: Array, size: int, cut: float) -> Array:
+    """Interpolates vertex `values` at each pixel. `points` are column, row and nearness; NaN is background.
+
+    What is nearer than `cut` is left out."""
     picture = np.full((size, size, values.shape[1]), np.nan, np.float32)
     nearness = np.full((size, size), -np.inf)
     for a, b, c in triangles:
@@ -21,7 +23,7 @@ def rasterise(points: Array, triangles: Array, values: Array, size: int) -> Arra
                 s = ((column - ax) * (cy - ay) - (row - ay) * (cx - ax)) / determinant
                 t = ((row - ay) * (bx - ax) - (column - ax) * (by - ay)) / determinant
                 near = az + s * (bz - az) + t * (cz - az)
-                if min(s, t, 1 - s - t) >= -1e-9 and near > nearness[row, column]:
+                if min(s, t, 1 - s - t) >= -1e-9 and nearness[row, column] < near <= cut:
                     nearness[row, column] = near
                     for k in range(values.shape[1]):
                         picture[row, column, k] = (1 - s - t) * values[a, k] + s * values[b, k] + t * values[c, k]

@@ -1,29 +1,31 @@
 """A Document as HTML and as PDF."""
 
-import base64
 import json
 import tempfile
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
+from typing import Any
 
-import jinja2
 import matplotlib
 import typst
 
-from .document import Document
-
-TEMPLATES = Path(__file__).parent / "templates"
+from .document import Document, Section, Viewer
+from .pages import TEMPLATES, page
 
 
 def write_html(path: Path, document: Document) -> None:
-    environment = jinja2.Environment(loader=jinja2.FileSystemLoader(TEMPLATES), autoescape=True, trim_blocks=True)
-    environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
-    path.write_text(environment.get_template("report.html").render(document=document), encoding="utf-8")
+    scripts = ("stage.js", "viewer.js") if any(map(_is_interactive, document.sections)) else ()
+    path.write_text(page("report.html", scripts, document=document), encoding="utf-8")
 
 
 def write_pdf(path: Path, document: Document) -> None:
+    still = replace(document, sections=[section for section in document.sections if not _is_interactive(section)])
+    path.write_bytes(typeset("report.typ", asdict(still)))
+
+
+def typeset(template: str, content: dict[str, Any]) -> bytes:
     """Text reaches Typst as JSON data, so none of it is ever read as markup."""
-    with tempfile.TemporaryDirectory(dir=path.parent) as name:
+    with tempfile.TemporaryDirectory() as name:
         folder, pictures = Path(name), []
 
         def as_file(png: bytes) -> str:
@@ -31,7 +33,11 @@ def write_pdf(path: Path, document: Document) -> None:
             pictures[-1].write_bytes(png)
             return pictures[-1].name
 
-        (folder / "document.json").write_text(json.dumps(asdict(document), default=as_file))
-        (folder / "report.typ").write_bytes((TEMPLATES / "report.typ").read_bytes())
+        (folder / "content.json").write_text(json.dumps(content, default=as_file))
+        (folder / template).write_bytes((TEMPLATES / template).read_bytes())
         fonts = Path(matplotlib.get_data_path()) / "fonts" / "ttf"
-        typst.compile(str(folder / "report.typ"), output=str(path), font_paths=[str(fonts)])
+        return typst.compile(str(folder / template), font_paths=[str(fonts)])
+
+
+def _is_interactive(section: Section) -> bool:
+    return any(isinstance(block, Viewer) for block in section.blocks)

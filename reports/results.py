@@ -1,14 +1,18 @@
 """Everything that a subject's report and summary tell."""
 
+import hashlib
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from ..core import Anatomy, Beat, Electrodes, Finding, Reconstruction, Volume
+from ..core import Anatomy, Beat, Electrodes, Finding, ModelOptions, Reconstruction, Recording, Volume
 from ..core.arrays import lengths
 from ..core.body_surface import BodySurface
 from ..core.metrics import similarity
 from ..core.scans import Slice
+from .measures import Timing, timings
 
 _SEVERITY_ORDER = ("serious", "warning", "note")
 
@@ -33,6 +37,7 @@ class BeatResult:
     reconstruction: Reconstruction
     compared: tuple[Reconstruction, ...] = ()
     body_surface: BodySurface | None = None
+    shape: int | None = None  # its number among those of a raw recording
 
     @property
     def comparisons(self) -> list[Comparison]:
@@ -49,6 +54,15 @@ class BeatResult:
         ]
 
 
+@dataclass(frozen=True)
+class RunRecord:
+    """What went into a result."""
+
+    libraries: dict[str, str] = field(default_factory=dict)
+    settings: dict[str, Any] = field(default_factory=dict)  # those that differ from the defaults, without paths
+    inputs: tuple[tuple[str, str], ...] = ()  # each file's or folder's name, and its SHA-256
+
+
 @dataclass(frozen=True, eq=False)
 class SubjectResult:
     id: str
@@ -58,9 +72,27 @@ class SubjectResult:
     image: Volume | None = None
     labels: Volume | None = None
     beats: tuple[BeatResult, ...] = ()
-    excluded_channels: dict[str, list[str]] = field(default_factory=dict)
+    excluded_channels: dict[str, dict[str, str]] = field(default_factory=dict)  # by recording, with the reasons
     findings: tuple[Finding, ...] = ()
     slices: tuple[Slice, ...] = ()
+    excerpts: dict[str, Recording] = field(default_factory=dict)  # of rejected channels, and last a kept one
+    model: ModelOptions | None = None  # None with a given matrix
+    record: RunRecord = field(default_factory=RunRecord)
+
+    @cached_property
+    def timings(self) -> list[Timing]:
+        return timings(self.anatomy, [beat.reconstruction.activation_ms for beat in self.beats])
+
+    @cached_property
+    def numbers_sha256(self) -> str:
+        """Changes with any number that a reviewer judges."""
+        arrays = [surface.vertices_mm for surface in self.anatomy.surfaces.values()]
+        arrays += [self.electrodes.positions_mm] if self.electrodes else []
+        for one in self.beats:
+            for found in (one.reconstruction, *one.compared):
+                arrays += [one.beat.signals_mv, found.activation_ms, found.fitted_mv, *found.maps.values()]
+                arrays += [] if found.potentials_mv is None else [found.potentials_mv]
+        return hashlib.sha256(b"".join(hashlib.sha256(array.tobytes()).digest() for array in arrays)).hexdigest()
 
     @property
     def ranked_findings(self) -> list[Finding]:

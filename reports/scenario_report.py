@@ -8,9 +8,9 @@ from ..core import Anatomy, Origin
 from ..core.arrays import Array
 from ..core.findings import place
 from ..core.scenario import Scenario, Site
-from .document import Block, Document, Picture, Section, Table
+from .document import Block, Document, Picture, Section, Style, Table
 from .ecg_figures import twelve_lead_figure
-from .map_figures import activation_figure, further_maps_figure
+from .map_figures import HeartFigures
 
 
 def describe_scenario(
@@ -36,11 +36,12 @@ def describe_scenario(
         else []
     )
     sections = [Section("Scenario", blocks)]
+    figures = HeartFigures(anatomy, Style(), max(np.ptp(maps["activation_ms"]) for maps in waves))
     for number, maps in enumerate(waves, 1):
         times_ms = maps["activation_ms"]
-        figure = activation_figure(anatomy, times_ms, Origin(anatomy.heart.vertices_mm[np.argmin(times_ms)]))
+        figure = figures.activation(times_ms, Origin(anatomy.heart.vertices_mm[np.argmin(times_ms)]))
         caption = f"Activation from {times_ms.min():.0f} to {times_ms.max():.0f} ms. Unexcited muscle is latest."
-        recovery = Picture.of(further_maps_figure(anatomy, maps), "ARI is the activation-recovery interval.")
+        recovery = Picture.of(figures.further(maps), "ARI is the activation-recovery interval.")
         sections.append(Section(f"Excitation {number}", [Picture.of(figure, caption), recovery]))
     return Document(
         subject,

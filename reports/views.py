@@ -1,6 +1,6 @@
 """Standard views of a surface."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,7 +9,6 @@ from ..core.arrays import Array, lengths, perpendicular_part, unit
 from ..core.axes import to_lps
 from .raster_kernels import rasterise
 
-PIXELS = 420
 # Name, the direction of the viewer and the top of the picture in LPS, and the name where the axes are unknown.
 _STANDARD = (
     ("AP", (0, -1, 0), (0, 0, 1), "From -y"),
@@ -24,35 +23,54 @@ _STANDARD = (
 class View:
     name: str
     frame: Array  # rows: right, down and towards the viewer, in the subject's coordinates
+    cut_mm: Array | None = None  # what is nearer than this point is cut away
 
-    def pixels(self, surface: Surface, points_mm: Array) -> Array:
-        """Column, row and nearness of points, in a picture that the surface fills."""
+    def places(self, surface: Surface, points_mm: Array) -> Array:
+        """Across, down and nearness of points, as shares of a square picture that the surface fills."""
         centre = (surface.vertices_mm.min(axis=0) + surface.vertices_mm.max(axis=0)) / 2
-        scale = 0.49 * PIXELS / lengths(surface.vertices_mm - centre).max()
-        return (points_mm - centre) @ self.frame.T * scale + PIXELS / 2
+        return (points_mm - centre) @ self.frame.T * 0.49 / lengths(surface.vertices_mm - centre).max() + 0.5
 
-    def render(self, surface: Surface, values: Array) -> tuple[Array, Array, Array]:
-        """Pictures of the values, of the brightness under a light at the viewer, and of the nearness."""
-        points = self.pixels(surface, surface.vertices_mm)
-        layers = np.column_stack([values, 0.62 + 0.38 * np.abs(surface.vertex_normals @ self.frame[2]), points[:, 2]])
-        picture = rasterise(points, surface.triangles, layers, PIXELS)
-        return picture[..., 0], picture[..., 1], picture[..., 2]
+    def render(self, surface: Surface, values: Array, pixels: int) -> "Rendering":
+        """`values` has a column for each map."""
+        points = pixels * self.places(surface, surface.vertices_mm)
+        light = 0.62 + 0.38 * np.abs(surface.vertex_normals @ self.frame[2])
+        layers, triangles, cut = np.column_stack([light, points[:, 2] / pixels, values]), surface.triangles, np.inf
+        if self.cut_mm is not None:
+            # Through the cut, the surface is seen from within exactly where muscle was cut.
+            within = np.repeat(surface.area_vectors_mm2 @ self.frame[2] < 0, 3)
+            points, layers = points[triangles.ravel()], layers[triangles.ravel()]
+            layers[within, 2:], triangles = np.nan, np.arange(triangles.size).reshape(-1, 3)
+            cut = pixels * self.places(surface, self.cut_mm)[2]
+        picture = np.moveaxis(rasterise(points, triangles, layers, pixels, cut), -1, 0)
+        return Rendering(picture[0], picture[1], picture[2:])
 
-    def sees(self, surface: Surface, nearness: Array, points_mm: Array) -> Array:
-        """Whether points on the surface are in front, given the nearness that `render` returned."""
-        column, row, near = self.pixels(surface, points_mm).T
-        in_front = nearness[row.astype(int).clip(0, PIXELS - 1), column.astype(int).clip(0, PIXELS - 1)]
-        return ~(in_front > near + 0.02 * PIXELS)
+
+@dataclass(frozen=True, eq=False)
+class Rendering:
+    """NaN is background. On a cut face, only the maps are."""
+
+    light: Array
+    nearness: Array
+    maps: Array
+
+    def shows(self, places: Array) -> Array:
+        column, row = (places[:, :2] * len(self.light)).astype(int).clip(0, len(self.light) - 1).T
+        return ~(np.abs(self.nearness[row, column] - places[:, 2]) > 0.03)
 
 
 def standard_views(anatomy: Anatomy) -> list[View]:
-    """The five views of a catheter lab, and one into the cavities."""
+    """The five views of a catheter lab."""
     known = anatomy.axes != "unknown"
-    views = [_view(name if known else plain, to, up, anatomy.axes) for name, to, up, plain in _STANDARD]
-    if chambers := anatomy.chambers:
-        basal, anterior = (to_lps(anatomy.axes) @ v for v in (chambers.base_mm - chambers.apex_mm, chambers.anterior))
-        return [*views, _view("From the base", basal, anterior, anatomy.axes)]
-    return [*views, _view("Superior" if known else "From +z", (0, 0, 1), (0, 1, 0), anatomy.axes)]
+    return [_view(name if known else plain, to, up, anatomy.axes) for name, to, up, plain in _STANDARD]
+
+
+def cut_away_views(anatomy: Anatomy) -> list[View]:
+    """Both halves of the four-chamber section, with the apex down; none without cavities."""
+    if not (chambers := anatomy.chambers):
+        return []
+    basal, anterior = (to_lps(anatomy.axes) @ v for v in (chambers.base_mm - chambers.apex_mm, chambers.anterior))
+    halves = (("Inferior endocardia", anterior), ("Anterior endocardia", -anterior))
+    return [replace(_view(name, to, basal, anatomy.axes), cut_mm=chambers.base_mm) for name, to in halves]
 
 
 def _view(name: str, to_viewer_lps: Array | tuple, up_lps: Array | tuple, axes: str) -> View:

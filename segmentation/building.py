@@ -11,7 +11,8 @@ from ..core import Anatomy, Finding, InputError, Surface, Volume
 from ..core.anatomy import Label
 from ..core.arrays import Array
 from ..core.axes import to_lps
-from ..core.proximity import contains, project, voxelise
+from ..core.findings import place
+from ..core.proximity import contains, project, signed_distances, voxelise
 from ..core.scans import Outlines, Slice
 from ..core.surface import outward_surface
 from .assembly import assemble_anatomy, envelope_of
@@ -215,6 +216,29 @@ class _Building:
         return BuiltAnatomy(anatomy, (*self._findings, *remarks), image, labels, self._slices, markers_mm, echo)
 
 
+def with_heart_shifted(built: BuiltAnatomy, shift_mm: Array) -> BuiltAnatomy:
+    """The lungs give way to it."""
+    old, source = built.anatomy, "the shifted heart"
+    envelope = old.epicardium.with_vertices(old.epicardium.vertices_mm + shift_mm)
+    muscle = old.ventricles and old.ventricles.with_vertices(old.ventricles.vertices_mm + shift_mm)
+    lungs = [
+        _clear_lung(voxels := _voxels_of(lung), voxels.with_values(np.zeros_like(voxels.values)), envelope, old.skin)
+        if old.torso and signed_distances(lung, envelope.vertices_mm).min() < 1
+        else lung
+        for lung in old.lungs
+    ]
+    parts = {"ventricles": muscle, "epicardium": envelope, "lungs": lungs, "regions": old.regions}
+    sources = {"ventricles": source, "epicardium": source}
+    anatomy = assemble_anatomy(old.torso, **parts, axes=old.axes, provenance=old.provenance, sources=sources)[0]
+    labels = built.labels and _label_map(anatomy, None)
+    if built.labels and built.image:
+        labels = _with_ventricles(anatomy, built.labels.with_values(np.minimum(built.labels.values, Label.OTHER_HEART)))
+    finding = Finding(
+        "heart-shifted", f"The heart was shifted by {place(shift_mm)}, as set.", "Check it on the scan.", "note"
+    )
+    return replace(built, anatomy=anatomy, labels=labels, findings=(*built.findings, finding))
+
+
 def _turned(surface: Surface, turn: Array) -> Surface:
     return surface if (turn == np.eye(3)).all() else outward_surface(surface.vertices_mm @ turn.T, surface.triangles)
 
@@ -268,6 +292,11 @@ def _label_map(anatomy: Anatomy, chest: Chest | None) -> Volume:
     else:
         grid = Volume.covering(anatomy.heart.vertices_mm, 1.5, margin_mm=10)
         labels = np.zeros(grid.values.shape, int)
+    return _with_ventricles(anatomy, grid.with_values(labels))
+
+
+def _with_ventricles(anatomy: Anatomy, grid: Volume) -> Volume:
+    labels = grid.values.copy()
     if chambers := anatomy.chambers:
         parts = {Label.LV_BLOOD: chambers.lv_cavity, Label.RV_BLOOD: chambers.rv_cavity, Label.MUSCLE: anatomy.heart}
         for label, part in parts.items():

@@ -61,8 +61,8 @@ def scored(shared, name, method, out):
     names = [name for name, facts in known.items() if facts["kind"] in ("focal", "measured")][::4]
     anatomy = steps.anatomy.value.anatomy
     chosen = [beats[known[name]["recording"]].value.beats[0] for name in names]
-    for name, found in zip(names, reconstruct(anatomy, steps.model.value, chosen, method)):
-        write_beat(out / method / name, anatomy, found)
+    for name, beat, found in zip(names, chosen, reconstruct(anatomy, steps.model.value, chosen, method)):
+        write_beat(out / method / name, anatomy, beat, found)
         summary = {"beats": [{"recording": known[name]["recording"], "folder": name}]}
         figures.append(
             scorer["beat_figures"](known[name], np.load(folder / f"truth/{name}.npz"), summary, out / method)

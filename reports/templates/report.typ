@@ -1,4 +1,4 @@
-#let report = json("document.json")
+#let report = json("content.json")
 #let muted = rgb("555555")
 #let severities = (
   note: (rgb("8896a6"), rgb("f3f5f7"), "Note"),
@@ -9,8 +9,8 @@
 #set document(title: report.subject + ": " + report.title, date: none)
 #set text(font: "DejaVu Sans", size: 8.5pt)
 #set page(
-  paper: "a4",
-  margin: (x: 16mm, y: 18mm),
+  paper: if report.paper == "letter" { "us-letter" } else { "a4" },
+  margin: (x: 16mm, y: 16mm),
   header: text(fill: muted, size: 7.5pt, report.subject),
   footer: text(fill: muted, size: 7.5pt)[#report.notice #h(1fr) #context counter(page).display("1 / 1", both: true)],
 )
@@ -30,6 +30,16 @@
   ..item.rows.map(row => (strong(row.first()), ..row.slice(1))).flatten(),
 )
 
+// A name or a hash without spaces must not run off the page.
+#show regex("\\S{29,}"): word => word.text.clusters().chunks(16).map(part => box(part.join())).join()
+
+#let card(item) = block(breakable: false, grid(
+  columns: (56%, 1fr),
+  gutter: 3pt,
+  image(item.picture.png, alt: item.picture.caption),
+  text(size: 7.5pt)[#strong(item.title) \ #item.lines.join(linebreak())],
+))
+
 #text(size: 16pt, weight: "bold")[#report.subject: #report.title]
 
 #for section in report.sections {
@@ -37,11 +47,17 @@
   heading(section.title)
   for item in section.blocks {
     if item.kind == "paragraph" { par(item.text) }
+    if item.kind == "verdict" {
+      let (edge, fill, _) = severities.at(item.severity)
+      block(width: 100%, fill: fill, stroke: 1pt + edge, inset: 7pt, below: 6pt, text(size: 11pt, strong(item.text)))
+    }
+    if item.kind == "cards" { grid(columns: (1fr, 1fr), gutter: 6pt, ..item.cards.map(card)) }
     if item.kind == "findings" { item.findings.map(finding).join() }
     if item.kind == "table" { facts(item) }
     if item.kind == "picture" {
       block(breakable: false)[
         #image(item.png, width: 100%, alt: item.caption)
+        #v(-6pt)
         #text(fill: muted, size: 7.5pt, item.caption)
       ]
     }

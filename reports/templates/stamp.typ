@@ -1,0 +1,5 @@
+#let stamp = json("content.json")
+#set document(date: none)
+#set page(width: stamp.size.at(0) * 1pt, height: stamp.size.at(1) * 1pt, margin: (x: 16mm, y: 5mm), fill: none)
+#set text(font: "DejaVu Sans", size: 8.5pt, weight: "bold", fill: rgb(if stamp.accepted { "14702c" } else { "c01818" }))
+#align(right, stamp.words)
