@@ -14,8 +14,8 @@ from isochrone.pipeline.result_folder import CACHE
 from isochrone.pipeline.steps import Steps
 from isochrone.pipeline.subject import load_subject
 from isochrone.reports import exports
-from isochrone.reports.summary import write_summary
 from isochrone.reports.results import BeatResult, SubjectResult
+from isochrone.reports.summary import write_summary
 
 FIGURES = {
     "sim-exact": ("focal.activation_r", "focal.origin_mm"),

@@ -24,7 +24,7 @@ MAX_FILE_BYTES = 4_000_000_000
 _SLICE_CLASSES = (None, uid.CTImageStorage, uid.MRImageStorage)
 
 
-def check_voxel_count(path: Path, voxels: int) -> None:
+def check_voxel_count(path: Path | str, voxels: int) -> None:
     if voxels > MAX_VOXELS:
         cause = f"the image declares {voxels:,} voxels, past the limit of {MAX_VOXELS:,}."
         raise InputError(path, cause, "Crop it to the chest, or export thicker slices.")

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
-from typing import BinaryIO
+from typing import IO
 
 import numpy as np
 from scipy import signal
@@ -17,7 +17,7 @@ from .signal_files import MAX_VALUES, Hints, gathered, passed_over
 from .units import MV_PER_UNIT, mv_per_unit
 
 # The widths of each signal's fields, in the order of the header.
-_FIELDS = {
+FIELD_BYTES = {
     "label": 16,
     "transducer": 80,
     "unit": 8,
@@ -52,7 +52,7 @@ class _Layout:
     records: int
     record_s: float
 
-    def raw(self, stream: BinaryIO, start: int, size: int) -> Array:
+    def raw(self, stream: IO[bytes], start: int, size: int) -> Array:
         """The same bytes of every record, with one to spare at the end."""
         content = np.zeros((self.records, size + 1), np.uint8)
         for record, row in enumerate(content):
@@ -70,7 +70,7 @@ class _Layout:
 def read_edf(path: Path, hints: Hints) -> Recording:
     hints.allow_only(path, "unit")
     with reading(path, "an EDF or BDF recording"), path.open("rb") as stream:
-        layout, has_gaps = _layout(stream, path.stat().st_size)
+        layout, has_gaps = layout_of(stream, path.stat().st_size)
         voltages = [
             one
             for one in layout.signals
@@ -115,12 +115,12 @@ def read_edf(path: Path, hints: Hints) -> Recording:
         )
 
 
-def _layout(stream: BinaryIO, file_bytes: int) -> tuple[_Layout, bool]:
+def layout_of(stream: IO[bytes], file_bytes: int) -> tuple[_Layout, bool]:
     header = stream.read(256)
     width, count = {b"0": 2, b"\xff": 3}[header[:1]], int(header[252:256])
     if count < 1 or int(header[184:192]) != 256 * (count + 1):
         raise ValueError("the header's length does not match its number of signals")
-    columns = {name: [_text(stream.read(size)) for _ in range(count)] for name, size in _FIELDS.items()}
+    columns = {name: [text_of(stream.read(size)) for _ in range(count)] for name, size in FIELD_BYTES.items()}
     signals, start = [], 0
     for index in range(count):
         low, high, least, most = (
@@ -144,21 +144,23 @@ def _layout(stream: BinaryIO, file_bytes: int) -> tuple[_Layout, bool]:
     return _Layout(signals, width, 256 * (count + 1), start, whole, record_s), header[192:197] in (b"EDF+D", b"BDF+D")
 
 
-def _text(field: bytes) -> str:
+def text_of(field: bytes) -> str:
     try:
         return field.decode().strip(" \0")
     except UnicodeDecodeError:
         return field.decode("latin-1").strip(" \0")
 
 
-def _annotations(stream: BinaryIO, layout: _Layout) -> tuple[list[float], tuple[tuple[float, str], ...]]:
+def _annotations(stream: IO[bytes], layout: _Layout) -> tuple[list[float], tuple[tuple[float, str], ...]]:
     """When each record starts, and the events. The first entry of a record's first list holds its start."""
     starts_s, events = [], []
     for number, one in enumerate(one for one in layout.signals if one.label.lower().endswith("df annotations")):
         for record in layout.raw(stream, one.start, layout.width * one.count):
             entries = re.findall(rb"(?:^|\0)([+-][\d.]+)(?:\x15[\d.]+)?\x14([^\0]*)", record.tobytes())
             starts_s += [float(entries[0][0])] if entries and number == 0 else []
-            events += [(float(onset), _text(text)) for onset, texts in entries for text in texts.split(b"\x14") if text]
+            events += [
+                (float(onset), text_of(text)) for onset, texts in entries for text in texts.split(b"\x14") if text
+            ]
     return starts_s, tuple((1000 * (onset - (starts_s or [0])[0]), text) for onset, text in events)
 
 

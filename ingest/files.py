@@ -54,16 +54,25 @@ def reading(path: Path, format_name: str) -> Iterator[None]:
 def read_text(path: Path, unicode_only: bool = False, max_bytes: int = MAX_TEXT_BYTES) -> str:
     """Text in UTF-8, UTF-16, UTF-32 or, failing those, Windows-1252, with any kind of line end."""
     require_file(path, max_bytes)
-    content = path.read_bytes()
+    with reading(path, "text"):
+        content = path.read_bytes()
+        try:
+            return decoded(content, unicode_only)
+        except UnicodeDecodeError as error:
+            if not unicode_only:
+                raise
+            line = content[: error.start].count(b"\n") + 1
+            raise InputError(path, f"line {line} is not Unicode text.", "Save the file as UTF-8.") from None
+
+
+def decoded(content: bytes, unicode_only: bool = False) -> str:
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and content[:200].count(0) > len(content[:200]) / 4:
         encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
-    with reading(path, "text"):
-        try:
-            text = content.decode(encoding)
-        except UnicodeDecodeError as error:
-            if unicode_only:
-                line = content[: error.start].count(b"\n") + 1
-                raise InputError(path, f"line {line} is not Unicode text.", "Save the file as UTF-8.") from None
-            text = content.decode("cp1252" if encoding == "utf-8-sig" else encoding)
+    try:
+        text = content.decode(encoding)
+    except UnicodeDecodeError:
+        if unicode_only or encoding != "utf-8-sig":
+            raise
+        text = content.decode("cp1252")
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

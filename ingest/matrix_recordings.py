@@ -42,7 +42,7 @@ def read_matrix_recording(path: Path, hints: Hints) -> Recording:
     if last == "singleBeat" and not hints.variable and named(beside, "potvals"):
         message = "The file's averaged beat is used, not its raw `potvals`."
         findings.append(Finding("variable-chosen", message, "Set `variable` to use the other.", "note"))
-    in_rows = "rows" if is_ecgsim or last in ("potvals", "singleBeat") else None
+    in_rows = "rows" if is_ecgsim or last in ("potvals", "singleBeat", "signals_mv") else None
     with blaming(path):
         values, remarks = channels_in_rows(values, hints.channels_in or in_rows)
     rate_hz = hints.rate_hz or (ECGSIM_RATE_HZ if is_ecgsim else _stated_rate(beside))
@@ -134,5 +134,9 @@ def _marks(variables: Variables, recording: Recording, has_names: bool, rate_hz:
         if ".fids." in f".{name}" and frames is not None:  # frames count from 1
             times_ms.setdefault(int(numbers[name].ravel()[0]), (float(np.median(frames)) - 1) * 1000 / rate_hz)
     qrs_ms = (times_ms[_QRS_ON], times_ms[_QRS_OFF]) if {_QRS_ON, _QRS_OFF} <= times_ms.keys() else None
+    if len(stated := _first(numbers, "qrs_ms")) == 2:
+        qrs_ms = (float(stated[0]), float(stated[1]))
+    if len(stated := _first(numbers, "t_end_ms")) == 1:
+        times_ms[_T_OFF] = float(stated[0])
     bad = tuple(recording.channels[row] for row in sorted(rows))
     return Marks(bad, qrs_ms, times_ms.get(_T_OFF), named=has_names), findings

@@ -10,7 +10,7 @@ from ..core import Beat
 from ..core.arrays import Array
 from .fronts import Fronts
 from .refinement import Fit, refine_candidate
-from .search import OVERCONFIDENCE, Candidate, Searches
+from .search import NARROWING_MS, OVERCONFIDENCE, WIDE_QRS_MS, Candidate, Searches
 from .window import FLOORS, Window, qrs_window
 
 FIRST_FOCI, NEAR_FOCI, FAR_FOCI = 5, 20, 12
@@ -37,19 +37,21 @@ class Posterior:
     @cached_property
     def shares(self) -> Array:
         """For the map. Where the model fits poorly it hedges between the kinds, which lowers its error."""
-        return self._shares(np.zeros(len(self.fits)))
+        return self._shares(self.costs, 0)
 
     @cached_property
     def kind_shares(self) -> Array:
-        """A poor fit weakens what the signals say of the kind, but not what the width of the QRS says."""
-        return self._shares(self.bonuses)
+        """A poor fit weakens what the signals say of the kind, but not what the width of the QRS says. That goes
+        on growing below the width of a normal beat, in which one front could hardly cross the heart."""
+        narrowness = np.clip((WIDE_QRS_MS - self.window.qrs_duration_ms) / NARROWING_MS, 1, 2)
+        return self._shares(self.costs + self.bonuses, narrowness * self.bonuses)
 
-    def _shares(self, certain: Array) -> Array:
+    def _shares(self, doubtful: Array, certain: Array | float) -> Array:
         shares = np.zeros(len(self.fits))
         excess = max(1, self.window.level / USUAL_LEVEL)
         several = SEVERAL_OVERCONFIDENCE * excess
         groups = [(self.single, OVERCONFIDENCE), (~self.single, several * excess)]
-        tempered = (self.costs + certain) / several - certain / SEVERAL_OVERCONFIDENCE
+        tempered = doubtful / several - certain / SEVERAL_OVERCONFIDENCE
         odds = softmax([-tempered[members].min(initial=np.inf) / 2 for members, _ in groups])
         for (members, overconfidence), share in zip(groups, odds):
             if members.any():

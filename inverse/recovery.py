@@ -16,6 +16,8 @@ FLANK_SDS_MS = (18.0, 28.0, 40.0)
 # Tissue that is activated later has a shorter action potential, so recovery follows activation with a slope under one.
 FIRST_SLOPE, SLOPE_SD = 0.4, 0.5
 TRANSMURAL_SD_MS, REGIONAL_SD_MS = 15.0, 10.0
+# The heart model's durations are left out where they miss the T wave by this many times as much as the free fit.
+REFUTING_MISFIT = 2.0
 
 
 def fit_recovery(
@@ -43,5 +45,7 @@ def fit_recovery(
         modelled_ms = activation_ms + fronts.duration_fields @ flat(Durations())
         spreads = np.column_stack([trends[0], fronts.duration_fields * list(DURATION_SDS.values())])
         starts.append((modelled_ms + middle_ms - modelled_ms.mean(), spreads.astype(np.float32)))
-    times_ms = [refine(window, leads, *one, 0.3, 8, known_gain=-gain).times_ms for one in starts]
+    fits = [refine(window, leads, *one, 0.3, 8, known_gain=-gain) for one in starts]
+    misfits = [np.linalg.norm(fit.residual * window.weights) for fit in fits]
+    times_ms = [fit.times_ms for fit, misfit in zip(fits, misfits) if misfit <= REFUTING_MISFIT * misfits[0]]
     return np.mean(times_ms, axis=0), FLANK_SDS_MS[best]

@@ -24,7 +24,7 @@ PURKINJE_HEIGHT = 0.8  # the conduction system does not start the base
 OVERCONFIDENCE = 6.0
 # More sites always fit better; these are the gains that single foci reach by chance in the calibration cases.
 FOCI_COST, CONDUCTION_COST, SITE_COST = 90.0, 65.0, 5.0
-WIDE_QRS_MS, NARROW_BONUS = 120.0, 50.0
+WIDE_QRS_MS, NARROWING_MS, NARROW_BONUS = 120.0, 25.0, 50.0
 # Across the fibres of working muscle, and the standard deviation of its logarithm.
 USUAL_SPEED_M_PER_S, SPEED_SD = 0.42, 0.35
 # First under a lenient window, in which a poor map still finds the way to a better one, then under the beat's own.
@@ -52,7 +52,7 @@ class Candidate:
     def narrow_bonus(self, fronts: Fronts, qrs_duration_ms: float) -> float:
         """Most narrow beats are conducted."""
         applies = self.conducted and len(self.sites) > 2 and fronts.site_walls is not None
-        return applies * NARROW_BONUS * float(np.clip((WIDE_QRS_MS - qrs_duration_ms) / 25, 0, 1))
+        return applies * NARROW_BONUS * float(np.clip((WIDE_QRS_MS - qrs_duration_ms) / NARROWING_MS, 0, 1))
 
     def arrivals_ms(self, fronts: Fronts) -> Array:
         travel_ms = fronts.travel_ms[self.table, self.sites]

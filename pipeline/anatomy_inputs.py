@@ -57,6 +57,12 @@ def _may_fit_electrodes(subject: Subject) -> bool:
 
 
 def read_anatomy(subject: Subject) -> BuiltAnatomy:
+    evidence, findings = read_evidence(subject)
+    built = build_anatomy(evidence)
+    return replace(built, findings=(*findings, *built.findings))
+
+
+def read_evidence(subject: Subject) -> tuple[Evidence, list[Finding]]:
     given, findings = subject.anatomy, []
 
     def noting(read: tuple) -> Any:
@@ -93,8 +99,7 @@ def read_anatomy(subject: Subject) -> BuiltAnatomy:
         needs_torso=not subject.transfer or bool(given.ct or given.thorax),
         sources={name: str(path) for name, path in (paths | named).items() if path},
     )
-    built = build_anatomy(evidence)
-    return replace(built, findings=(*findings, *built.findings))
+    return evidence, findings
 
 
 def _outlines(given: AnatomySettings, findings: list[Finding]) -> Outlines:

@@ -1,14 +1,13 @@
 """The command line. Commands import what they need when they run, so that --help is quick."""
 
 import io
-import json
 import sys
 from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
 
-from . import calibrate
+from . import calibrate, cohort_commands
 
 app = typer.Typer(
     help="Activation maps of the ventricles from a scan and a body-surface ECG. Research software.",
@@ -18,6 +17,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.add_typer(calibrate.app, name="calibrate")
+app.add_typer(cohort_commands.app)
 SubjectPath = Annotated[Path, typer.Argument(help="The subject's folder, or its subject.toml.")]
 Out = Annotated[Path, typer.Option(help="The result folder.")]
 Overrides = Annotated[list[str] | None, typer.Option("--set", metavar="SECTION.KEY=VALUE", help="Override a setting.")]
@@ -34,10 +34,9 @@ Method = Annotated[
 @app.command()
 def run(subject: SubjectPath, out: Out, overrides: Overrides = None, method: Method = None) -> None:
     """Run every step, up to the reports."""
-    overrides, names = list(overrides or []), _split(method)
-    overrides += [f"inverse.method={name}" for name in names[:1]]
-    overrides += [f"inverse.compare={json.dumps(names[1:])}"] * (len(names) > 1)
-    _process(subject, out, "report", overrides)
+    from .settings import method_overrides
+
+    _process(subject, out, "report", [*(overrides or []), *method_overrides(_split(method))])
 
 
 @app.command()
@@ -182,17 +181,6 @@ def study(
     plan = Plan.of(_split(method), _split(experiment), _split(levels), source, noise_uv, repeats, seed)
     run_study(subject and load_subject(subject, overrides or []), plan, out, jobs)
     print(f"Study: {out.absolute() / 'study.html'}\n       {out.absolute() / 'study.csv'}")
-
-
-@app.command()
-def review(
-    out: Annotated[Path, typer.Argument(help="A folder of results, or one result.")],
-    port: Annotated[int, typer.Option(min=0, max=65535, help="Default: a free one.")] = 0,
-) -> None:
-    """Serve results on this machine, to accept, reject or correct them."""
-    from .review_server import serve
-
-    serve(out, port)
 
 
 def _split(lists: list[str] | None) -> list[str]:

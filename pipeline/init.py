@@ -14,6 +14,7 @@ from ..core.electrodes import spelt_as
 from ..core.leads import CHEST
 from ..core.scans import CONTOUR_PARTS
 from ..ingest.beats import SHORTEST_RAW_MS
+from ..ingest.images import itk_format
 from ..ingest.survey import Facts, survey
 
 TEMPLATE = Path(__file__).with_name("subject.toml.jinja")
@@ -34,6 +35,14 @@ def write_subject(folder: Path) -> tuple[Path, list[str]]:
         raise InputError(folder, "this is not a folder.", "Give the folder that holds the subject's files.")
     if (path := folder / "subject.toml").exists():
         raise InputError(path, "this exists already.", "Edit it, or move it away to have a new one written.")
+    text, lacks, remarks = describe_subject(folder)
+    with path.open("xb") as stream:
+        stream.write(text)
+    return path, [*(f"Missing: {lack}" for lack in lacks), *remarks]
+
+
+def describe_subject(folder: Path) -> tuple[bytes, list[str], list[str]]:
+    """The text of subject.toml, what it lacks for a map of this patient's heart, and other remarks."""
     kinds = defaultdict(list)
     for entry in survey(folder)["entries"]:
         kinds[entry["kind"]].append(entry | {"path": Path(entry["path"]).relative_to(folder).as_posix()})
@@ -41,18 +50,21 @@ def write_subject(folder: Path) -> tuple[Path, list[str]]:
     recordings = _recordings(kinds)
     used = json.dumps([anatomy, electrodes, recordings])
     unused = [entry for entries in kinds.values() for entry in entries if json.dumps(entry["path"]) not in used]
-    remarks = _missing(anatomy, electrodes, recordings, kinds)
+    lacks, remarks = _missing(anatomy, electrodes, recordings, kinds)
     remarks += [f"Not used: {one['path']} ({one.get('cause') or one['kind']})" for one in unused]
     environment = jinja2.Environment(trim_blocks=True, keep_trailing_newline=True)
     environment.filters["toml"] = lambda value: json.dumps(value, ensure_ascii=False)
-    comments = [re.sub(r"[\x00-\x1f\x7f]", " ", remark) for remark in remarks]
+    comments = [re.sub(r"[\x00-\x1f\x7f]", " ", remark) for remark in (*(f"Missing: {one}" for one in lacks), *remarks)]
     sections = {"anatomy": anatomy, "electrodes": electrodes, "recordings": recordings, "remarks": comments}
     text = environment.from_string(TEMPLATE.read_text(encoding="utf-8")).render(
         id=folder.resolve().name[:100], **sections
     )
-    with path.open("x", encoding="utf-8", errors="backslashreplace") as stream:
-        stream.write(text)
-    return path, remarks
+    return text.encode(errors="backslashreplace"), lacks, remarks
+
+
+def mesh_part(file_name: str, facts: Facts) -> str | None:
+    by_size = "torso" if np.ptp([facts["low"], facts["high"]], axis=0).max() > 330 else "epicardium"
+    return next((part for part, words in _MESH_WORDS if re.search(words, file_name.lower())), by_size)
 
 
 def _anatomy(kinds: dict[str, list[Facts]]) -> dict[str, Any]:
@@ -77,13 +89,11 @@ def _anatomy(kinds: dict[str, list[Facts]]) -> dict[str, Any]:
         found.pop("thorax", None)
     if labels := [entry["path"] for entry in kinds["labels"] if any(entry["labels"].values())]:
         shared = str(Path(labels[0]).parent)
-        found["labels"] = shared if len(labels) > 1 and shared != "." else labels[0]
+        found["labels"] = shared if len(labels) > 1 and shared != "." and itk_format(Path(labels[0])) else labels[0]
     for entry in kinds["points"]:
         found.setdefault("contours" if set(entry["parts"]) & set(CONTOUR_PARTS) else "landmarks", entry["path"])
     for entry in sorted(kinds["mesh"], key=lambda entry: not entry["closed"]):
-        name = Path(entry["path"]).name.lower()
-        by_size = "torso" if np.ptp([entry["low"], entry["high"]], axis=0).max() > 330 else "epicardium"
-        part = next((part for part, words in _MESH_WORDS if re.search(words, name)), by_size)
+        part = mesh_part(Path(entry["path"]).name, entry)
         if part == "lungs":
             found.setdefault(part, []).append(entry["path"])
         elif part and part not in found and not (part != "torso" and "mri" in found):
@@ -99,8 +109,8 @@ def _electrodes(kinds: dict[str, list[Facts]]) -> dict[str, Any]:
             entry["names"]
         )
 
-    tables = sorted(kinds["electrodes"], key=fitness, reverse=True)
-    if not tables:
+    tables = sorted(kinds["electrodes"], key=lambda one: ("fiduc" not in one["path"].lower(), fitness(one)))[::-1]
+    if not tables or "fiduc" in tables[0]["path"].lower():
         return {"layout": "12-lead"} if {name.upper() for name in channels} >= {"I", "II", *CHEST} else {}
     marks = [one for one in tables[1:] if "fiduc" in one["path"].lower() or len(one["names"]) <= FEW_FIDUCIALS]
     return {"file": tables[0]["path"]} | ({"fiducials": marks[0]["path"]} if marks else {})
@@ -117,16 +127,20 @@ def _recordings(kinds: dict[str, list[Facts]]) -> list[dict[str, Any]]:
 
 def _missing(
     anatomy: dict[str, Any], electrodes: dict[str, Any], recordings: list, kinds: dict[str, list[Facts]]
-) -> list[str]:
+) -> tuple[list[str], list[str]]:
     hearts = {"ct", "mri", "ultrasound", "thorax", "labels", "contours", "ventricles", "epicardium"}
     scanned = anatomy.keys() & {"ct", "thorax"}
+    tables = [one for one in kinds["electrodes"] if len(one["names"]) > FEW_FIDUCIALS and "fiduc" not in one["path"]]
     lacks = {
-        "a scan or a mesh of the heart; without one it is generic": not anatomy.keys() & hearts,
-        "a scan of the chest or a mesh of the torso; without one it is generic": not (scanned or "torso" in anatomy),
+        "a scan or a mesh of the heart, without which it is generic": not anatomy.keys() & hearts,
         "the electrodes' positions": not electrodes,
-        "fiducials, unless the electrodes are in the scan's coordinates": scanned and electrodes.keys() == {"file"},
+        "a choice between its tables of electrodes": len(tables) > 1,
         "the ultrasound's `calibrations`, and its `ecg` or `tracings`": "ultrasound" in anatomy,
         "a recording": not recordings,
+    }
+    wishes = {
+        "a scan of the chest or a mesh of the torso; without one it is generic": not (scanned or "torso" in anatomy),
+        "fiducials, unless the electrodes are in the scan's coordinates": scanned and electrodes.keys() == {"file"},
         "`axes`, unless the meshes are in LPS": kinds["mesh"] and not (scanned or "mri" in anatomy),
     }
-    return [f"Missing: {lack}" for lack, applies in lacks.items() if applies]
+    return list(filter(lacks.get, lacks)), [f"Missing: {wish}" for wish in filter(wishes.get, wishes)]

@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import json
+import os
 import shutil
 import sys
 import tempfile
@@ -69,6 +70,11 @@ def amend(out: Path, summary: str, file: str, content: bytes) -> None:
     write_whole(path, json.dumps(manifest, sort_keys=True).encode())
 
 
+def is_published(out: Path, outputs: Sequence[Output], summary: str) -> bool:
+    manifest = _read_manifest(out / f".files-of-{summary}")
+    return all(_is_current(out, manifest.get(output.name), output.key) for output in outputs)
+
+
 def publish(out: Path, outputs: Sequence[Output], summary: Output, inputs: Sequence[Path]) -> None:
     """Writes what is not current. The summary, one file of its own name, is absent while files move, so
     with it a result is whole."""
@@ -95,11 +101,10 @@ def publish(out: Path, outputs: Sequence[Output], summary: Output, inputs: Seque
                 known = (ours.get(file), content_digest(written[file]) if file in written else None)
                 if content_digest(out / file) not in known:
                     _set_aside(out / file)
-        for file in (summary.name, *sorted(outdated - written.keys())):
+        for file in (summary.name, *sorted(outdated)):
             if (out / file).resolve() not in protected:
                 _remove(out, file)
-        (staging / "manifest").write_text(json.dumps(kept | fresh, sort_keys=True))
-        (staging / "manifest").replace(manifest_path)
+        write_whole(manifest_path, json.dumps(kept | fresh, sort_keys=True).encode())
         for file, source in written.items():
             (out / file).parent.mkdir(parents=True, exist_ok=True)
             source.replace(out / file)
@@ -121,7 +126,10 @@ def _is_current(out: Path, entry: dict[str, Any] | None, key: str) -> bool:
 def _staged(folder: Path, output: Output) -> dict[str, Any]:
     folder.mkdir()
     output.write(folder)
-    files = (file for file in sorted(folder.rglob("*")) if file.is_file())
+    files = [file for file in sorted(folder.rglob("*")) if file.is_file()]
+    for file in files:
+        with file.open("rb+") as stream:
+            os.fsync(stream.fileno())
     return {"key": output.key, "files": {file.relative_to(folder).as_posix(): content_digest(file) for file in files}}
 
 

@@ -21,8 +21,8 @@ from ..segmentation.standard_leads import standard_electrodes
 from .cache import Step, digest
 from .corrections import corrected, read_corrections
 from .report_files import report_outputs, show_status
-from .result_folder import CACHE, Output, check_apart, locked, publish
-from .sources import note_source
+from .result_folder import CACHE, Output, check_apart, is_published, locked, publish
+from .sources import note_source, source_of
 from .steps import Steps
 from .subject import Subject, load_subject
 
@@ -37,6 +37,22 @@ def run_subject(path: Path, overrides: Sequence[str], out: Path, stage: str = "r
 
 def process(subject: Subject, out: Path, stage: str = "report") -> dict[str, Any]:
     """`stage` is "anatomy", "model" or "report". Returns the summary."""
+    outputs, summary, inputs = _planned(subject, out, stage)
+    with locked(out):
+        publish(out, outputs, summary, inputs)
+        show_status(out)
+        (out / FAILURE).unlink(missing_ok=True)
+        return json.loads((out / SUMMARY).read_text(encoding="utf-8"))
+
+
+def is_current(path: Path, overrides: Sequence[str], out: Path) -> bool:
+    """Whether a run would change nothing."""
+    outputs, summary, _ = _planned(load_subject(path, overrides), out, "report")
+    return source_of(out) == (path.resolve(), list(overrides)) and is_published(out, [*outputs, summary], SUMMARY)
+
+
+def _planned(subject: Subject, out: Path, stage: str) -> tuple[list[Output], Output, list[Path]]:
+    """The outputs, the summary and the inputs. Nothing is computed until an output is written."""
     corrections = read_corrections(out)
     steps = Steps(subject := corrected(subject, corrections, out), out / CACHE)
     with_beats = stage == "report" and bool(subject.recording)
@@ -71,11 +87,7 @@ def process(subject: Subject, out: Path, stage: str = "report") -> dict[str, Any
     if stage == "report":
         outputs += report_outputs(subject, digest(last_key, asdict(record), corrections.words), result)
     summary = Output(SUMMARY, subject.id, lambda folder: write_summary(folder / SUMMARY, result(), stage))
-    with locked(out):
-        publish(out, outputs, summary, inputs)
-        show_status(out)
-        (out / FAILURE).unlink(missing_ok=True)
-        return json.loads((out / SUMMARY).read_text(encoding="utf-8"))
+    return outputs, summary, inputs
 
 
 def _record(subject: Subject, needed: list[Step]) -> RunRecord:
@@ -84,8 +96,12 @@ def _record(subject: Subject, needed: list[Step]) -> RunRecord:
     given["recording"] = {
         one.name: one.model_dump(exclude_defaults=True, exclude={"name", "single_beat"}) for one in subject.recording
     }
-    libraries = {"Python": platform.python_version()} | {name: metadata.version(name) for name in LIBRARIES}
-    return RunRecord(libraries, dict(_settings(given)), tuple((file.name, known) for file, known in inputs.items()))
+    return RunRecord(_versions(), dict(_settings(given)), tuple((file.name, known) for file, known in inputs.items()))
+
+
+@cache
+def _versions() -> dict[str, str]:
+    return {"Python": platform.python_version()} | {name: metadata.version(name) for name in LIBRARIES}
 
 
 def _settings(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import difflib
+import json
 import tomllib
 import typing
 from collections.abc import Sequence
@@ -58,6 +59,19 @@ def settings_from(schema: type[Settings], table: dict[str, Any], path: Path, ove
         key = ".".join(str(part) for part in problem["loc"])
         source = next((f"--set {text}" for text in overrides if key and text.startswith(key)), path)
         raise InputError(source, *_explained(schema, key, dict(problem))) from None
+
+
+def table_of(overrides: Sequence[str]) -> dict[str, Any]:
+    table: dict[str, Any] = {}
+    for override in overrides:
+        _apply(table, override)
+    return table
+
+
+def method_overrides(names: Sequence[str]) -> list[str]:
+    """The first is the method, and the others are compared with it."""
+    compared = [f"inverse.compare={json.dumps([name.strip() for name in names[1:]])}"] * (len(names) > 1)
+    return [f"inverse.method={name}" for name in names[:1]] + compared
 
 
 def _apply(table: dict[str, Any], override: str) -> None:

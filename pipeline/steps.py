@@ -10,6 +10,7 @@ from ..core import Electrodes, GivenTransfer, InputError, Reconstruction, Transf
 from ..core.findings import blaming
 from ..core.leads import LIMBS
 from ..ingest import BeatGroups
+from ..ingest.files import require_file
 from ..ingest.matrices import read_transfer
 from ..ingest.recordings import files_of_recording
 from ..inverse.reconstruct import check_channels, reconstruct
@@ -17,7 +18,7 @@ from ..modelling import build_transfer
 from ..segmentation import BuiltAnatomy
 from ..segmentation.building import with_heart_shifted
 from ..segmentation.standard_leads import with_standard_electrodes
-from .anatomy_inputs import anatomy_files, anatomy_settings, read_anatomy
+from .anatomy_inputs import anatomy_files, anatomy_settings, read_anatomy, read_evidence
 from .cache import Step
 from .electrode_inputs import PlacedElectrodes, digitised, electrode_files, electrode_settings, place_electrodes
 from .recording_inputs import beats_of
@@ -82,12 +83,11 @@ class Steps:
 
     @cached_property
     def signals(self) -> list[Step[BeatGroups]]:
-        standard = bool(self.subject.electrodes and self.subject.electrodes.layout)
         return [
             Step(
                 self._cache,
                 f"Beats of {given.name}",
-                lambda given=given: beats_of(given, self._digitised, standard),
+                lambda given=given: beats_of(given, self._digitised, self._is_standard),
                 files=[*files_of_recording(given.file, given.annotations), *electrode_files(self.subject)],
                 settings=[given.model_dump(exclude={"file"}), electrode_settings(self.subject)],
             )
@@ -114,6 +114,20 @@ class Steps:
 
         after = [*self.signals, self.anatomy, self.model, *([self.electrodes] if self.has_electrodes else [])]
         return Step(self._cache, f"Inverse solution by {options.label}", solve, after=after, settings=asdict(options))
+
+    def check_inputs(self) -> None:
+        """Reads every input, but builds no anatomy and stores nothing."""
+        for given in self.subject.recording:
+            for beat in beats_of(given, self._digitised, self._is_standard).beats:
+                with blaming(given.file):
+                    check_channels(beat, beat.channels)
+        if self.subject.transfer:
+            require_file(self.subject.transfer.file)
+        read_evidence(self.subject)
+
+    @property
+    def _is_standard(self) -> bool:
+        return bool(self.subject.electrodes and self.subject.electrodes.layout)
 
     @property
     def has_electrodes(self) -> bool:

@@ -2,16 +2,19 @@
 
 import os
 import uuid
+from collections.abc import Iterable
 from pathlib import Path
 
 PARTIAL = ".partial"
 
 
-def write_whole(path: Path, content: bytes) -> None:
+def write_whole(path: Path, content: bytes | Iterable[bytes], private: bool = False) -> None:
     partial = path.with_name(f".{uuid.uuid4().hex}{PARTIAL}")
     try:
-        with partial.open("xb") as stream:
-            stream.write(content)
+        with open(
+            partial, "xb", opener=lambda name, flags: os.open(name, flags, 0o600 if private else 0o666)
+        ) as stream:
+            stream.writelines([content] if isinstance(content, bytes) else content)
             stream.flush()
             os.fsync(stream.fileno())
         partial.replace(path)

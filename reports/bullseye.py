@@ -61,9 +61,7 @@ class Bullseye:
 
     def labels(self) -> list[tuple[str, Array, Array]]:
         spots = [("Anterior", 1.09, 90), ("Inferior", 1.09, 270), ("RV", 1.62, 48)]
-        return [
-            (name, *_places(np.array(r), np.array(a))) for name, r, a in spots[: 2 + int(self._has_right)]
-        ]
+        return [(name, *_places(np.array(r), np.array(a))) for name, r, a in spots[: 2 + int(self._has_right)]]
 
 
 def _places(radii: Array, degrees: Array) -> tuple[Array, Array]:

@@ -10,7 +10,7 @@ from .cells import as_text_cell
 from .decisions import STATUSES, current, read_decisions, result_hash
 from .pages import page
 
-SUMMARY, FAILURE = "summary.json", "failure.json"
+SUMMARY, FAILURE, LOG = "summary.json", "failure.json", "log.txt"
 
 
 @dataclass(frozen=True)

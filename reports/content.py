@@ -11,9 +11,7 @@ from .results import SubjectResult
 from .scene import scene_json
 from .signal_figures import beats_figure, onsets_figure, rejected_figure
 
-CARDS_CAPTION = (
-    "The star is the earliest site. The white line and the distance give the region that holds it in 95% of cases."
-)
+CARDS_CAPTION = "The star is the earliest site. For a focal beat, the white line and the distance give its 95% region."
 
 
 def describe(result: SubjectResult, style: Style) -> Document:

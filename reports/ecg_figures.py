@@ -37,7 +37,7 @@ def twelve_lead_figure(time_ms: Array, leads_mv: Array, dpi: int = SCREEN_DPI) -
     x = lefts[:, None] + square * (time_ms - time_ms[0]) / SQUARE_MS
     sheet.lines(x, tops[:, None] + square * (above - leads_mv / square_mv))
     for name, left, top in zip(TWELVE_LEADS, lefts, tops):
-        sheet.text(left + width * square - 0.03, top + 0.08, name, 7, "right", weight="bold")
+        sheet.text(left + 0.03, top + 0.08, name, 7, "left", weight="bold")
     sheet.text(0.02, rows * height * square + 0.09, f"Large squares: {SQUARE_MS} ms, {square_mv:g} mV", 6, "left")
     return sheet.figure()
 

@@ -26,3 +26,9 @@ def toy_beat(seed, qrs_ms, channels=24):
     waves = [np.sin(k * np.pi * time / qrs_ms) * (time < qrs_ms) for k in (1, 2, 3)]
     waves.append(0.4 * np.exp(-(((time - 300) / 45) ** 2)))
     return np.random.default_rng(seed).normal(0, 0.5, (channels, 4)) @ waves
+
+
+def files_in(folder):
+    """But for the cache."""
+    files = (path for path in sorted(folder.rglob("*")) if path.is_file() and ".cache" not in path.parts)
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}

@@ -12,6 +12,7 @@ from isochrone.modelling import build_transfer
 from isochrone.modelling.action_potentials import transmembrane_mv
 from isochrone.pipeline import cli
 from isochrone.pipeline.phantom import phantom_anatomy, phantom_electrodes
+from isochrone.pipeline.run import run_subject
 from isochrone.reports.exports import write_electrodes, write_ply
 
 hypothesis.settings.register_profile("quick", derandomize=True, max_examples=40, deadline=None, database=None)
@@ -33,6 +34,17 @@ def shared():
 @pytest.fixture(scope="session")
 def pdftotext():
     return shutil.which("pdftotext") or absent("pdftotext")
+
+
+@pytest.fixture(scope="session")
+def chromium():
+    return shutil.which("chromium") or shutil.which("chromium-browser") or absent("Chromium")
+
+
+@pytest.fixture(scope="session")
+def dcmtk():
+    """The folder of its programs. pynetdicom installs scripts of the same names."""
+    return Path(shutil.which("dcmdump") or absent("DCMTK")).parent
 
 
 @pytest.fixture(scope="session")
@@ -70,6 +82,20 @@ def mesh_subject_original(tmp_path_factory, anatomy, electrodes, transfer):
 def mesh_subject(mesh_subject_original, tmp_path):
     """A subject of given meshes and one beat from the apex, which a test may alter."""
     return shutil.copytree(mesh_subject_original, tmp_path / "sübject 1")
+
+
+@pytest.fixture(scope="session")
+def result_original(mesh_subject_original, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("finished")
+    subject = shutil.copytree(mesh_subject_original, folder / "subject")
+    run_subject(subject, ["inverse.method=tikhonov"], folder / "results/P1")
+    return folder
+
+
+@pytest.fixture
+def result(result_original, tmp_path):
+    """The mesh subject's result by Tikhonov's method, which a test may alter."""
+    return shutil.copytree(result_original, tmp_path / "copy") / "results/P1"
 
 
 @pytest.fixture

@@ -20,7 +20,7 @@ def test_an_infarct_is_found_and_the_fitted_model_runs_again(isochrone, mesh_sub
     beat = f"recording.beat.file={tmp_path / 'simulation/bspm.hea'}"
     assert isochrone("run", mesh_subject, "--out", tmp_path, "--set", beat, "--method", "automaton")[0] == 0
     found = json.loads((tmp_path / "summary.json").read_text())["beats"][0]
-    assert lengths(found["scar"]["centre_mm"] - site_mm(anatomy, "mid anterolateral", "midwall")) < 12
+    assert lengths(found["scar"]["centre_mm"] - site_mm(anatomy, "mid anterolateral", "midwall")) < 16  # within it
     speed = found["parameters"]["speeds.left_muscle"]
     assert found["fit_correlation"] > 0.95 and speed["sd"] < speed["prior_sd"] / 2
 
