@@ -53,7 +53,6 @@ class Cluster:
                 "silence_logs": logging.ERROR,
                 "dashboard_address": "127.0.0.1:0",
                 "worker_dashboard_address": "127.0.0.1:0",
-                "dashboard": False,
                 "scheduler_kwargs": {"dashboard": False},
             }
             with LocalCluster(n_workers=workers, threads_per_worker=1, **local) as cluster, Client(cluster) as client:
