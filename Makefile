@@ -15,10 +15,10 @@ test: .venv/installed
 	$(ONE_THREAD) $(BIN)/pytest --numprocesses 2 --dist worksteal
 
 accuracy: .venv/installed
-	$(BIN)/python benchmarks/accuracy.py
-	$(BIN)/python benchmarks/calibration.py
-	$(BIN)/python benchmarks/methods.py
-	$(BIN)/python benchmarks/anatomy.py
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/accuracy.py
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/calibration.py
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/methods.py
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/anatomy.py
 	$(BIN)/isochrone study --out out/study
 
 verify: .venv/installed
@@ -26,9 +26,11 @@ verify: .venv/installed
 
 benchmark: .venv/installed
 	$(BIN)/pip install --quiet --editable ".[benchmark]"
+	$(BIN)/python benchmarks/subject_speed.py
 	$(BIN)/python benchmarks/forward_speed.py
 	$(BIN)/python benchmarks/inverse_speed.py
 	$(BIN)/python benchmarks/preparation_speed.py
+	$(BIN)/python benchmarks/batch_speed.py
 	$(BIN)/python benchmarks/twelve_leads.py
 
 .venv/installed: pyproject.toml

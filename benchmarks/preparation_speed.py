@@ -3,7 +3,6 @@
 The peers do the first step alone: edfio reads the same recording, and SimpleITK reads and resamples the same scan.
 """
 
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -12,26 +11,15 @@ import numpy as np
 import SimpleITK as sitk
 from isochrone.pipeline.demo import write_bdf
 from isochrone.pipeline.phantom import phantom_ct
+from measuring import measured
 
 CHANNELS, RATE_HZ, SECONDS = 256, 2048, 200
-MEASURED = """
-import resource, time
-start = time.perf_counter()
-{}
-print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6)
-"""
 BEATS = "from isochrone.ingest import *; assert find_beats(read_recording({!r})).beats"
 EDFIO = "import edfio; [one.data for one in edfio.read_bdf({!r}).signals]"
 ANATOMY = (
     "from isochrone.ingest import *; from isochrone.segmentation import *; build_anatomy(Evidence(read_image({!r})[0]))"
 )
 ITK = "import SimpleITK as s; i = s.ReadImage({!r}); s.Resample(i, [150, 120, 110], outputSpacing=[2.5] * 3)"
-
-
-def measured(code: str, path: Path) -> tuple[float, float]:
-    program = MEASURED.format(code.format(str(path)))
-    seconds, gigabytes = subprocess.run([sys.executable, "-c", program], capture_output=True, check=True).stdout.split()
-    return float(seconds), float(gigabytes)
 
 
 def write_recording(path: Path, seconds: int) -> None:
@@ -58,13 +46,9 @@ def write_scan(path: Path, voxel_mm: float) -> int:
 
 
 def row(task: str, code: str, peer: str | None, path: Path) -> None:
-    seconds, gigabytes = measured(code, path)
-    beside = (
-        "{:.1f} s, {:.1f} GB".format(*theirs) + f" | {seconds / theirs[0]:.1f}"
-        if (theirs := peer and measured(peer, path))
-        else "- | -"
-    )
-    print(f"| {task} | {seconds:.1f} s, {gigabytes:.1f} GB | {beside} |", flush=True)
+    ours, theirs = (one and measured(sys.executable, "-c", one.format(str(path))) for one in (code, peer))
+    beside = f"{theirs} | {ours.seconds / theirs.seconds:.1f}" if theirs else "- | -"
+    print(f"| {task} | {ours} | {beside} |", flush=True)
 
 
 if __name__ == "__main__":

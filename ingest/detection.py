@@ -1,8 +1,9 @@
 """Finds the QRS complexes over all leads, and groups them by shape."""
 
 import numpy as np
+import scipy  # scipy.signal is slow to load, and loads on first use
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import ndimage, signal
+from scipy import ndimage
 
 from ..core.arrays import Array, lengths, unit
 from .filtering import band_passed
@@ -40,7 +41,7 @@ def detect_qrs(components: Array, rate_hz: float) -> Array:
     if np.median(tallest) < 2 * np.quantile(energy, 0.2):
         return np.zeros(0, dtype=int)
     usual = np.maximum(ndimage.percentile_filter(tallest, 40, 49, mode="reflect"), 0.2 * np.median(tallest))
-    peaks = signal.find_peaks(energy, distance=round(REFRACTORY_MS * per_ms))[0]
+    peaks = scipy.signal.find_peaks(energy, distance=round(REFRACTORY_MS * per_ms))[0]
     shares, floors = (
         energy[peaks] / usual[peaks // step],
         ndimage.median_filter(energy[:: step // 8], 65)[peaks // (step // 8)],

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import IO
 
 import numpy as np
-from scipy import signal
+import scipy  # scipy.signal is slow to load, and loads on first use
 
 from ..core import Finding, InputError, Recording
 from ..core.arrays import Array
@@ -102,7 +102,7 @@ def read_edf(path: Path, hints: Hints) -> Recording:
                     layout.values(raw, one.start - first.start, one.count) * (one.gain * mv) + one.offset * mv
                 ).ravel()
                 if one.count != count:
-                    values = signal.resample_poly(values, count, one.count, padtype="edge")
+                    values = scipy.signal.resample_poly(values, count, one.count, padtype="edge")
                 row[(starts[:, None] + np.arange(count)).ravel() if has_gaps else slice(None)] = values
             return out
 

@@ -1,7 +1,8 @@
 """Zero-phase filters and baseline removal."""
 
 import numpy as np
-from scipy import interpolate, ndimage, signal
+import scipy  # scipy.signal is slow to load, and loads on first use
+from scipy import interpolate, ndimage
 
 from ..core.arrays import Array
 
@@ -13,13 +14,13 @@ SPIKE_MS, SPIKES_FROM_HZ, LEAST_SPIKE_MV = 5.0, 480, 0.08
 
 
 def band_passed(signals_mv: Array, rate_hz: float, low_hz: float, high_hz: float) -> Array:
-    sections = signal.butter(2, (low_hz, min(high_hz, 0.45 * rate_hz)), "bandpass", fs=rate_hz, output="sos")
-    return signal.sosfiltfilt(sections, signals_mv).astype(np.float32)
+    sections = scipy.signal.butter(2, (low_hz, min(high_hz, 0.45 * rate_hz)), "bandpass", fs=rate_hz, output="sos")
+    return scipy.signal.sosfiltfilt(sections, signals_mv).astype(np.float32)
 
 
 def mains_frequency(signals_mv: Array, rate_hz: float) -> float | None:
     """50 or 60 Hz, whichever stands clearly out of the spectrum around it."""
-    frequencies, power = signal.welch(signals_mv, rate_hz, nperseg=min(signals_mv.shape[1], round(2 * rate_hz)))
+    frequencies, power = scipy.signal.welch(signals_mv, rate_hz, nperseg=min(signals_mv.shape[1], round(2 * rate_hz)))
     prominence: dict[float | None, float] = {None: 4.0}
     for mains_hz in MAINS_HZ:
         if mains_hz + 5 < rate_hz / 2:
@@ -40,12 +41,12 @@ def without_mains(signals_mv: Array, rate_hz: float, mains_hz: float | None) -> 
     waves = np.exp(-1j * np.outer(np.arange(block), steps)).astype(np.complex64).view(np.float32)
     phases = np.exp(-1j * np.outer(np.arange(0, samples, block), steps)).astype(np.complex64)
     sums = (differences.astype(np.float32) @ waves).view(np.complex64).reshape(channels, len(phases), -1) * phases
-    window = signal.windows.hann(int(2 / NOTCH_WIDTH_HZ / HUM_BLOCK_S) | 1).astype(np.float32)
+    window = scipy.signal.windows.hann(int(2 / NOTCH_WIDTH_HZ / HUM_BLOCK_S) | 1).astype(np.float32)
     counts = np.minimum(block, samples - np.arange(0, samples, block)).astype(float)
     coverage = ndimage.convolve1d(counts, window, mode="constant")[:, None] * (1 - np.exp(-1j * steps))
-    amplitudes = signal.oaconvolve(sums, window[None, :, None], "same", axes=1) * (2 * phases.conj() / coverage).astype(
-        np.complex64
-    )
+    amplitudes = scipy.signal.oaconvolve(sums, window[None, :, None], "same", axes=1) * (
+        2 * phases.conj() / coverage
+    ).astype(np.complex64)
     hum = np.ascontiguousarray(amplitudes, np.complex64).view(np.float32).reshape(len(differences), -1) @ waves.T
     return signals_mv - hum.reshape(channels, -1)[:, :samples]
 
@@ -59,7 +60,7 @@ def pacing_spikes(signals_mv: Array, rate_hz: float) -> Array:
     for row in rows:  # the root keeps one popping electrode from passing for a spike
         jumps += np.sqrt(np.abs(np.nan_to_num(np.diff(row)))) / len(rows)
     jumps, (near, far) = jumps**2, (round(ms * rate_hz / 1000) for ms in (SPIKE_MS, 2.5 * SPIKE_MS))
-    peaks = signal.find_peaks(jumps, height=max(LEAST_SPIKE_MV, 8 * np.median(jumps[::7])), distance=near)[0]
+    peaks = scipy.signal.find_peaks(jumps, height=max(LEAST_SPIKE_MV, 8 * np.median(jumps[::7])), distance=near)[0]
     before, after = (jumps.take(peaks[:, None] + way * np.arange(near, far), mode="clip") for way in (-1, 1))
     return peaks[jumps[peaks] > 4 * np.maximum(np.median(before, axis=1), np.median(after, axis=1))]
 
@@ -78,7 +79,9 @@ def bridged(signals_mv: Array, unusable: Array) -> Array:
 def low_passed(signals_mv: Array, rate_hz: float) -> Array:
     if rate_hz <= 2.2 * LOW_PASS_HZ:
         return signals_mv
-    return signal.sosfiltfilt(signal.butter(4, LOW_PASS_HZ, fs=rate_hz, output="sos"), signals_mv).astype(np.float32)
+    return scipy.signal.sosfiltfilt(scipy.signal.butter(4, LOW_PASS_HZ, fs=rate_hz, output="sos"), signals_mv).astype(
+        np.float32
+    )
 
 
 def remove_baseline(signals_mv: Array, knots: Array, width: int) -> None:

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
-import trimesh
 
 from ..core import Finding, InputError, Surface
 from ..core.arrays import Array
@@ -72,6 +71,8 @@ def _from_zero(points: Array, triangles: Array) -> Mesh:
 
 
 def _read_with_trimesh(path: Path) -> Mesh:
+    import trimesh
+
     kind, content = path.suffix[1:].lower(), io.BytesIO(path.read_bytes())
     mesh = trimesh.load_mesh(content, file_type=kind, process=False, maintain_order=True, skip_materials=True)
     if kind == "stl":  # STL lists the corners of each triangle anew, so that is no fault
@@ -136,6 +137,8 @@ def read_cloud(path: Path) -> Array:
     """The points of a scan of the skin: a mesh, which may be open, or a table of x, y and z."""
     if path.suffix.lower() not in (".ply", ".stl", ".obj"):
         return read_table(path, ("x", "y", "z")).numbers("x_mm", "y_mm", "z_mm")
+    import trimesh
+
     require_file(path, MAX_MESH_BYTES)
     with reading(path, "a mesh or a cloud of points"):
         scene = trimesh.load_scene(

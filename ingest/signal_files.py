@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Literal
 
 import numpy as np
-from scipy import signal
+import scipy  # scipy.signal is slow to load, and loads on first use
 
 from ..core import Finding, InputError
 from ..core.arrays import Array
@@ -61,8 +61,8 @@ def slowed(signals: Array, factor: int) -> Array:
     """Every `factor`th sample, after a filter against aliasing that shifts nothing."""
     if factor == 1:
         return signals
-    taps = signal.firwin(6 * factor + 1, 1 / factor, window=("kaiser", 5)).astype(np.float32)
-    return signal.resample_poly(signals, 1, factor, axis=1, window=taps, padtype="edge")
+    taps = scipy.signal.firwin(6 * factor + 1, 1 / factor, window=("kaiser", 5)).astype(np.float32)
+    return scipy.signal.resample_poly(signals, 1, factor, axis=1, window=taps, padtype="edge")
 
 
 def numbered(count: int) -> tuple[str, ...]:

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import ndimage, signal
+import scipy  # scipy.signal is slow to load, and loads on first use
+from scipy import ndimage
 
 from ..core.arrays import Array
 from ..core.reconstruction import RuleCurve
@@ -81,7 +82,7 @@ def _corner(x: Array, y: Array) -> tuple[int, float]:
         return 0, 0.0
     headings = np.arctan2(np.diff(np.interp(along, arc, y)), -np.diff(np.interp(along, arc, x)))
     turning = ndimage.gaussian_filter1d(headings, SMOOTH_OVER / ARC_STEP, order=1, mode="nearest") / ARC_STEP
-    rivals = signal.find_peaks(turning, height=RIVAL_SHARE * turning.max())[0]
+    rivals = scipy.signal.find_peaks(turning, height=RIVAL_SHARE * turning.max())[0]
     corner = rivals[0] if len(rivals) else turning.argmax()
     return int(np.argmin(np.abs(arc - along[corner] - ARC_STEP / 2))), float(turning.max())
 

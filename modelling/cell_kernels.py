@@ -41,7 +41,7 @@ def _sodium_recovery_ms(v: float) -> tuple[float, float]:
     return 1 / h, 1 / (j + 0.02424 * exp(-0.01052 * v) * _falling(-0.1378 * (v + 40.14)))
 
 
-@njit(cache=True)
+@njit(cache=True, nogil=True)
 def paced_cell(g_to: float, g_ks: float, endocardial: bool, cycle_ms: int, beats: int) -> Array:
     """The voltage at each millisecond of the last beat, from its stimulus."""
     v, ca, ca_sr, na, k = -86.2, 0.0002, 0.2, 11.6, 138.3

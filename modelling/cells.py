@@ -1,8 +1,10 @@
 """Action potentials through the wall, from the cell model."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cache
 
+import numba
 import numpy as np
 from scipy import ndimage
 
@@ -33,7 +35,8 @@ def duration_ms(course_mv: Array) -> float:
 
 @cache
 def action_potentials() -> ActionPotentials:
-    courses_mv = [paced_cell(*cell, CYCLE_MS, BEATS) for cell in CELLS.values()]
+    with ThreadPoolExecutor(numba.get_num_threads()) as pool:
+        courses_mv = list(pool.map(lambda cell: paced_cell(*cell, CYCLE_MS, BEATS), CELLS.values()))
     durations_ms = np.array([duration_ms(course) for course in courses_mv])
     smooth_mv = [
         ndimage.gaussian_filter1d(course[2:] - course[0], COUPLING_MS, mode="nearest") for course in courses_mv

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from . import calibrate, cohort_commands
+from . import calibrate, cohort_commands, runtime
 
 app = typer.Typer(
     help="Activation maps of the ventricles from a scan and a body-surface ECG. Research software.",
@@ -200,6 +200,7 @@ def _process(subject: Path, out: Path, stage: str, overrides: list[str]) -> None
 
 
 def main() -> None:
+    runtime.configure()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

@@ -16,7 +16,7 @@ from ..ingest.recordings import files_of_recording
 from ..inverse.reconstruct import check_channels, reconstruct
 from ..modelling import build_transfer
 from ..segmentation import BuiltAnatomy
-from ..segmentation.building import with_heart_shifted
+from ..segmentation.shifting import with_heart_shifted
 from ..segmentation.standard_leads import with_standard_electrodes
 from .anatomy_inputs import anatomy_files, anatomy_settings, read_anatomy, read_evidence
 from .cache import Step

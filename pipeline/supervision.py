@@ -15,15 +15,13 @@ import psutil
 
 from ..core import InputError
 from ..reports.cohort import FAILURE, LOG
+from . import runtime
 from .result_folder import CACHE, Busy
 from .whole_files import write_whole
 
 _THREAD_VARIABLES = (
-    "OMP_NUM_THREADS",
-    "OPENBLAS_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
     "NUMBA_NUM_THREADS",
+    "OMP_NUM_THREADS",
     "ITK_GLOBAL_DEFAULT_NUMBER_OF_THREADS",
     "RAYON_NUM_THREADS",
 )
@@ -72,7 +70,9 @@ def record_failure(job: Job, cause: str) -> None:
 
 def _run(job: Job, limits: Limits) -> str:
     command = [sys.executable, "-P", "-m", __name__, job.subject, job.out, *job.overrides]
-    environment = os.environ | dict.fromkeys(_THREAD_VARIABLES, str(limits.threads)) | {"PYTHONUTF8": "1"}
+    runtime.configure()
+    environment = os.environ | runtime.THREADING | dict.fromkeys(_THREAD_VARIABLES, str(limits.threads))
+    environment["PYTHONUTF8"] = "1"
     with (
         (job.out / LOG).open("wb") as log,
         subprocess.Popen(

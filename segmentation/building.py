@@ -5,30 +5,27 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy import ndimage
 
 from ..core import Anatomy, Finding, InputError, Surface, Volume
-from ..core.anatomy import Label
 from ..core.arrays import Array
 from ..core.axes import to_lps
-from ..core.findings import place
-from ..core.proximity import contains, project, signed_distances, voxelise
 from ..core.scans import Outlines, Slice
 from ..core.surface import outward_surface
 from .assembly import assemble_anatomy, envelope_of
+from .body_parts import clear_lung, layer_face, on_cubes, under_the_chest_wall, voxels_of
 from .chest import CHECK_IT, VOXEL_MM, Chest, aligned_scan, segment_chest
-from .customisation import CHEST_WALL_MM, customise
+from .customisation import customise
 from .echo import compounded, unseen_findings
 from .generic_bodies import GENERIC_BODIES
 from .heart import Heart, find_ventricles, ventricles_in_echo
+from .label_maps import label_map
 from .markers import find_markers
 from .masks import mask_surface, skin_sizing
 from .thorax import whole_trunk
 
-CLEARANCE_MM = 4.0
 # A CT no wider than this is taken for one of the heart alone.
 HEART_SCAN_MM = 260
-GENERIC_VOXEL_MM, ECHO_VOXEL_MM = 4.0, 1.5
+ECHO_VOXEL_MM = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,7 +145,7 @@ class _Building:
         if self._chest:
             lungs = [(self._chest.image.with_values(lung), "fitted") for lung in self._chest.lungs]
         if "torso" not in self._parts and (self._chest or "body" in masks) and self._heart:
-            body = self._chest.image.with_values(self._chest.body) if self._chest else _on_cubes(masks["body"])
+            body = self._chest.image.with_values(self._chest.body) if self._chest else on_cubes(masks["body"])
             # A given heart has not yet been checked to lie in the scan.
             centre_mm = (
                 self._chest.outline if self._chest and "ventricles" not in self._provenance else self._heart
@@ -157,18 +154,18 @@ class _Building:
             self._add("torso", mask_surface(trunk, 5, skin_sizing(centre_mm)), "fitted")
             self._findings += findings
         elif "torso" not in self._parts:
-            lungs = [(_voxels_of(lung), "generic") for lung in self._add_generic_torso()]
+            lungs = [(voxels_of(lung), "generic") for lung in self._add_generic_torso()]
         if not self._chest and {"left_lung", "right_lung"} <= masks.keys():
-            lungs = [(_on_cubes(masks[part]), "fitted") for part in ("left_lung", "right_lung")]
+            lungs = [(on_cubes(masks[part]), "fitted") for part in ("left_lung", "right_lung")]
         assert self._heart
         envelope, around = self._parts.get("epicardium") or envelope_of(self._heart), self._parts["torso"]
         for name, depth_mm in self._body.layers_mm.items() if self._evidence.layers else ():
             if name not in self._parts:
-                self._add(name, _layer(self._parts["torso"], depth_mm, around, envelope), "generic")
+                self._add(name, layer_face(self._parts["torso"], depth_mm, around, envelope), "generic")
             around = self._parts[name]
         if "lung_1" not in self._parts:
             for number, (lung, provenance) in enumerate(lungs, 1):
-                self._add(f"lung_{number}", _clear_lung(lung, lungs[2 - number][0], envelope, around), provenance)
+                self._add(f"lung_{number}", clear_lung(lung, lungs[2 - number][0], envelope, around), provenance)
 
     def _add_generic_torso(self) -> list[Surface]:
         if self._evidence.axes == "unknown":
@@ -181,7 +178,7 @@ class _Building:
         self._findings += custom.findings
         if not self._heart:
             ventricles = self._body.ventricles(custom.heart_mm, custom.scale).surface(5.5 * custom.scale)
-            self._add("ventricles", _under_the_chest_wall(ventricles, custom.torso), "generic")
+            self._add("ventricles", under_the_chest_wall(ventricles, custom.torso), "generic")
         return custom.lungs
 
     def assembled(self) -> BuiltAnatomy:
@@ -209,96 +206,12 @@ class _Building:
         image = chest and chest.image.with_values(
             chest.image.values.clip(-1024, 32767).astype(np.int16 if evidence.ct else np.float32)
         )
-        labels = _label_map(anatomy, chest) if chest or self._slices else None
+        labels = label_map(anatomy, chest) if chest or self._slices else None
         markers_mm = find_markers(evidence.ct, anatomy.skin) if evidence.ct and chest and anatomy.torso else None
         remarks += [] if self._seen_mm is None else unseen_findings(anatomy, self._seen_mm)
         echo = compounded(evidence.echo, ECHO_VOXEL_MM) if evidence.echo else None
         return BuiltAnatomy(anatomy, (*self._findings, *remarks), image, labels, self._slices, markers_mm, echo)
 
 
-def with_heart_shifted(built: BuiltAnatomy, shift_mm: Array) -> BuiltAnatomy:
-    """The lungs give way to it."""
-    old, source = built.anatomy, "the shifted heart"
-    envelope = old.epicardium.with_vertices(old.epicardium.vertices_mm + shift_mm)
-    muscle = old.ventricles and old.ventricles.with_vertices(old.ventricles.vertices_mm + shift_mm)
-    lungs = [
-        _clear_lung(voxels := _voxels_of(lung), voxels.with_values(np.zeros_like(voxels.values)), envelope, old.skin)
-        if old.torso and signed_distances(lung, envelope.vertices_mm).min() < 1
-        else lung
-        for lung in old.lungs
-    ]
-    parts = {"ventricles": muscle, "epicardium": envelope, "lungs": lungs, "regions": old.regions}
-    sources = {"ventricles": source, "epicardium": source}
-    anatomy = assemble_anatomy(old.torso, **parts, axes=old.axes, provenance=old.provenance, sources=sources)[0]
-    labels = built.labels and _label_map(anatomy, None)
-    if built.labels and built.image:
-        labels = _with_ventricles(anatomy, built.labels.with_values(np.minimum(built.labels.values, Label.OTHER_HEART)))
-    finding = Finding(
-        "heart-shifted", f"The heart was shifted by {place(shift_mm)}, as set.", "Check it on the scan.", "note"
-    )
-    return replace(built, anatomy=anatomy, labels=labels, findings=(*built.findings, finding))
-
-
 def _turned(surface: Surface, turn: Array) -> Surface:
     return surface if (turn == np.eye(3)).all() else outward_surface(surface.vertices_mm @ turn.T, surface.triangles)
-
-
-def _on_cubes(mask: Volume) -> Volume:
-    return (cubic := mask.aligned(VOXEL_MM, outside=0)).with_values(cubic.values > 0.5)
-
-
-def _voxels_of(surface: Surface) -> Volume:
-    grid = Volume.covering(surface.vertices_mm, GENERIC_VOXEL_MM, margin_mm=3 * GENERIC_VOXEL_MM)
-    return grid.with_values(voxelise(surface, grid.axes_mm))
-
-
-def _under_the_chest_wall(ventricles: Surface, torso: Surface) -> Surface:
-    for _ in range(5):
-        nearest = project(torso, ventricles.vertices_mm)
-        depths_mm = nearest.distances_mm * np.where(contains(torso, ventricles.vertices_mm), 1, -1)
-        outward = (nearest.interpolation @ torso.vertex_normals)[depths_mm.argmin()]
-        ventricles = ventricles.with_vertices(
-            ventricles.vertices_mm - max(CHEST_WALL_MM - depths_mm.min(), 0) * outward
-        )
-    return ventricles
-
-
-def _layer(torso: Surface, depth_mm: float, around: Surface, heart: Surface) -> Surface:
-    """A layer's inner face. It thins where the heart would touch it."""
-    grid = Volume.covering(torso.vertices_mm, 3.0, margin_mm=6)
-
-    def depths_mm(inside: Array) -> Array:
-        return ndimage.distance_transform_edt(inside, grid.spacing_mm) - 1.5
-
-    deep = depths_mm(voxelise(torso, grid.axes_mm)) > depth_mm
-    deep |= depths_mm(~voxelise(heart, grid.axes_mm)) < CLEARANCE_MM
-    deep &= depths_mm(voxelise(around, grid.axes_mm)) > 2
-    return mask_surface(grid.with_values(deep), 4, skin_sizing(heart.centre_mm))
-
-
-def _clear_lung(lung: Volume, other: Volume, heart: Surface, around: Surface) -> Surface:
-    margin = round(CLEARANCE_MM / lung.spacing_mm[0])
-    taken = ndimage.binary_dilation(voxelise(heart, lung.axes_mm) | other.mask_on(lung), iterations=margin)
-    free = ndimage.binary_erosion(voxelise(around, lung.axes_mm), iterations=margin + 1, border_value=1) & ~taken
-    if not (lung.values & free).any():
-        raise InputError("scan", "a lung lies outside the torso.", "Give meshes in the scan's LPS coordinates.")
-    return mask_surface(lung.with_values(lung.values & free), 5, 17)
-
-
-def _label_map(anatomy: Anatomy, chest: Chest | None) -> Volume:
-    if chest:
-        grid, names = chest.image, [Label.OTHER_HEART, Label.LEFT_LUNG, Label.RIGHT_LUNG, Label.BODY]
-        labels = np.select([chest.heart, *chest.lungs, chest.body], names)
-    else:
-        grid = Volume.covering(anatomy.heart.vertices_mm, 1.5, margin_mm=10)
-        labels = np.zeros(grid.values.shape, int)
-    return _with_ventricles(anatomy, grid.with_values(labels))
-
-
-def _with_ventricles(anatomy: Anatomy, grid: Volume) -> Volume:
-    labels = grid.values.copy()
-    if chambers := anatomy.chambers:
-        parts = {Label.LV_BLOOD: chambers.lv_cavity, Label.RV_BLOOD: chambers.rv_cavity, Label.MUSCLE: anatomy.heart}
-        for label, part in parts.items():
-            labels[voxelise(part, grid.axes_mm)] = label
-    return grid.with_values(labels.astype(np.uint8))

@@ -1,7 +1,7 @@
 """The delay between video and tracker, from a probe that is moved up and down over the floor of a tank."""
 
 import numpy as np
-from scipy import stats
+import scipy  # scipy.stats is slow to load, and loads on first use
 
 from ..core import InputError
 from ..core.arrays import Array, rms
@@ -25,7 +25,7 @@ def floor_depths(images: Array) -> Array:
         if len(lit) >= 5:
             weights = (strips[lit] - strips[lit].max(axis=1, keepdims=True) / 2).clip(0)
             rows = weights @ np.arange(strips.shape[1]) / weights.sum(axis=1)
-            depths[frame] = stats.siegelslopes(rows, lit - (COLUMNS - 1) / 2)[1]
+            depths[frame] = scipy.stats.siegelslopes(rows, lit - (COLUMNS - 1) / 2)[1]
     return depths
 
 

@@ -4,7 +4,8 @@ import itertools
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import optimize, stats
+import scipy  # scipy.stats is slow to load, and loads on first use
+from scipy import optimize
 
 from ..core import Volume
 from ..core.arrays import Array, lengths
@@ -22,13 +23,15 @@ def shift_into(chest: Volume, slices: Sequence[Slice], heart_mm: Array, start_mm
     offsets = np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2)
     planes = [one.foot_mm(heart_mm) + offsets[lengths(offsets) < REACH_MM] @ one.directions for one in slices]
     points_mm = np.vstack(planes)
-    ranks = np.concatenate([stats.rankdata(one.sample(plane)) / (len(plane) + 1) for one, plane in zip(slices, planes)])
+    ranks = np.concatenate(
+        [scipy.stats.rankdata(one.sample(plane)) / (len(plane) + 1) for one, plane in zip(slices, planes)]
+    )
     own = (BINS * ranks).astype(int)
     edges = np.quantile(chest.sample(points_mm + start_mm), np.arange(1, BINS) / BINS)
 
     def cost(shift_mm: Array) -> float:
         joint = np.bincount(BINS * own + np.digitize(chest.sample(points_mm + shift_mm), edges), minlength=BINS**2)
-        return float(stats.entropy(joint) - stats.entropy(joint.reshape(BINS, BINS).sum(axis=0)))
+        return float(scipy.stats.entropy(joint) - scipy.stats.entropy(joint.reshape(BINS, BINS).sum(axis=0)))
 
     best_mm = min((start_mm + step for step in np.array(list(itertools.product(SEARCH_MM, repeat=3)))), key=cost)
     simplex = best_mm + np.vstack([np.zeros(3), 3 * np.eye(3)])

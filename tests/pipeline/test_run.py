@@ -31,6 +31,8 @@ def test_results_lie_on_the_given_mesh_and_only_what_changed_is_redone(isochrone
         assert matrices["transmembrane"].shape == (96, len(anatomy.heart))
         assert matrices["epicardial"].shape == (96, len(read_surface(out / "anatomy/epicardium.ply")[0]))
 
+    with (mesh_subject / "subject.toml").open("a") as settings:
+        settings.write('[inverse]\nmethod = "tmv"\n')
     status, output = isochrone("run", mesh_subject, "--out", out)
     assert status == 0 and "Inverse" in output and "Torso model" not in output
     table = np.loadtxt(out / "beats/beat/maps.csv", delimiter=",", skiprows=1)
