@@ -210,5 +210,8 @@ def read_planes(frames: Sequence[Frame]) -> Iterator[Array]:
                 image.file_meta.setdefault("TransferSyntaxUID", uid.ImplicitVRLittleEndian)
         with reading(frame.file.path, "a DICOM image whose pixels can be unpacked"), warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            plane = pixel_array(image, index=frame.index).astype(np.float32)
+            if image.BitsAllocated == 1:  # a frame may start within a byte, which pydicom gets wrong
+                plane = image.pixel_array.reshape(-1, *frame.shape)[frame.index].astype(np.float32)
+            else:
+                plane = pixel_array(image, index=frame.index).astype(np.float32)
         yield plane * frame.rescale[0] + frame.rescale[1]

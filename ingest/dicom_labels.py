@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ from ..core import InputError, Volume
 from ..core.arrays import Array, perpendicular_part, unit
 from .dicom_frames import DicomFile, Frame, check_voxel_count, frames_of, group_value, read_planes
 
-PIXEL_MM = 1.0
+PIXEL_MM, BRIDGED_MM = 1.0, 10.0
 NamedMask = tuple[str, Callable[[], Volume]]
 
 
@@ -64,9 +65,18 @@ def _stacked_frames(frames: list[Frame], test: Callable[[Array], Array], step_mm
 
 def _layers(heights_mm: Array, step_mm: float = 0.0) -> tuple[Array, float]:
     """The slice number of each height. Slices that hold nothing are not stored."""
-    gaps = np.diff(np.unique(heights_mm.round(2)))
-    step_mm = step_mm or (float(np.median(gaps[gaps > 0.05])) if (gaps > 0.05).any() else 3.0)
+    gaps = np.diff(np.sort(heights_mm))
+    gaps = gaps[gaps > 0.05]
+    if not step_mm:
+        # Exports round each height, so only the whole span gives the step exactly.
+        least = max(np.median(gaps[gaps < 1.25 * gaps.min()]), 0.3) if len(gaps) else 3.0
+        step_mm = float(np.ptp(heights_mm) / np.round(gaps / least).clip(1).sum()) if len(gaps) else least
     return np.round((heights_mm - heights_mm.min()) / step_mm).astype(int), step_mm
+
+
+def _planes(heights_mm: Array) -> Array:
+    ordered = np.sort(heights_mm)
+    return np.searchsorted(ordered[1:][np.diff(ordered) > 0.05], heights_mm, "right")
 
 
 def _structures(path: Path, header: pydicom.Dataset) -> Iterator[NamedMask]:
@@ -87,11 +97,17 @@ def _filled_polygons(path: Path, polygons: list[Array]) -> Volume:
     frame = np.array([across, np.cross(normal, across), normal])
     local = [points @ frame.T for points in polygons]
     low, high = np.vstack(local).min(axis=0), np.vstack(local).max(axis=0)
-    layers, step_mm = _layers(np.array([points[:, 2].mean() for points in local]))
+    layers, step_mm = _layers(heights_mm := np.array([points[:, 2].mean() for points in local]))
     shape = (*(int(span / PIXEL_MM) + 2 for span in (high - low)[:2]), int(layers.max()) + 2)
     check_voxel_count(path, shape[0] * shape[1] * shape[2])
     values, affine = np.zeros(shape, bool), np.eye(4)
-    for layer, points in zip(layers, local):
-        values[..., layer] ^= draw.polygon2mask(shape[:2], (points - low)[:, :2] / PIXEL_MM)
+    for plane in np.unique(planes := _planes(heights_mm)):
+        own = np.flatnonzero(planes == plane)
+        masks = [draw.polygon2mask(shape[:2], (local[index] - low)[:, :2] / PIXEL_MM) for index in own]
+        values[..., layers[own[0]]] |= np.logical_xor.reduce(masks)
+    # Where the scan's slices are thicker, or only some are drawn, each stands for those beside it.
+    for below, above in pairwise(np.unique(layers)):
+        for layer in range(below + 1, above) if (above - below) * step_mm <= BRIDGED_MM else ():
+            values[..., layer] = values[..., below if layer - below <= above - layer else above]
     affine[:3] = np.column_stack([frame.T * (PIXEL_MM, PIXEL_MM, step_mm), low @ frame])
     return Volume(values, affine)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pydicom
+from pydicom.waveforms.numpy_handler import multiplex_array
 
 from ..core import InputError, Recording
 from ..core.findings import listed
@@ -33,6 +34,9 @@ def read_waveform(path: Path, hints: Hints) -> Recording:
         kept = [row for row, unit in enumerate(units) if unit.lower() in MV_PER_UNIT]
         findings = passed_over(path, [name for row, name in enumerate(names) if row not in kept], kept)
         values = header.waveform_array(index).T
+        if padding := groups[index].get("WaveformPaddingValue"):
+            stored = multiplex_array(header, index, as_raw=True).T
+            values = np.where(stored == np.frombuffer(padding, stored.dtype, 1)[0], np.nan, values)
         signals_mv = np.array([values[row] * MV_PER_UNIT[units[row].lower()] for row in kept], np.float32)
         return Recording(
             tuple(names[row] for row in kept),

@@ -95,15 +95,22 @@ def _read_rows(path: Path) -> NamedPoints:
         for number, line in enumerate(read_text(path).split("\n"), 1)
         if line.strip()[:1] not in "#%" and (cells := split_row(line))
     ]
-    count = None
+    count, turn = None, None
     while rows and sum(as_number(cell) is not None for cell in rows[0][1]) < 3:
-        count = int(cell) if (cell := rows.pop(0)[1][0]).isdecimal() else count
+        number, cells = rows.pop(0)
+        if len(cells) == 4 and as_number(cells[0]) is None and sum(as_number(cell) is not None for cell in cells) == 2:
+            raise InputError(path, f"line {number} is not a name and a position.", _ROWS)
+        count = int(cells[0]) if cells[0].isdecimal() else count
+        if [cell.lower() for cell in cells[-3:]] in (["r", "a", "s"], ["l", "p", "s"]):
+            turn = _RAS_TO_LPS if cells[-3].lower() == "r" else 1
     names, points = [], []
     for number, cells in rows:
         numbers = [as_number(cell) for cell in cells]
         lead = len(cells) - (6 if len(cells) >= 6 and None not in numbers[-6:] else 3)
         if lead < 0 or None in numbers[lead:] or (lead > 1 and None not in numbers):
             raise InputError(path, f"line {number} is not a name and a position.", _ROWS)
+        if lead == 1 and (numbers[0] or 0) % 1 and numbers[3] == round(numbers[3] or 0):
+            raise InputError(path, f"line {number} seems to have its number after its position.", _ROWS)
         names.append(" ".join(cells[lead > 1 and cells[0].isdecimal() : lead]))
         points.append(numbers[lead : lead + 3])
     if not rows or len(rows) < (count or 0):
@@ -111,7 +118,8 @@ def _read_rows(path: Path) -> NamedPoints:
             path, f"the file has {len(rows)} positions{f' of the {count} that it announces' * bool(count)}.", _ROWS
         )
     # Where one number stands on every row, it is the digitiser's station.
-    return NamedPoints(tuple(names) if len(set(names)) > 1 else numbered(len(names)), np.array(points))
+    own_names = tuple(names) if len(set(names)) > 1 else numbered(len(names))
+    return NamedPoints(own_names, np.array(points) * (1 if turn is None else turn), in_lps=turn is not None)
 
 
 def _read_pts(path: Path) -> NamedPoints:

@@ -61,6 +61,9 @@ def read_itk(path: Path) -> tuple[Array, Array, dict[str, str]]:
         if len(size) < 3 or math.prod(size[3:]) > 1:
             raise InputError(path, f"the image has {len(size)} dimensions.", "Give one 3D volume.")
         check_voxel_count(path, math.prod(size) * reader.GetNumberOfComponents())
+        if fields.get("qform_code") == fields.get("sform_code") == "0":
+            remedy = "Convert it from DICOM again, so that it has a qform or an sform."
+            raise InputError(path, "the file does not say which way the patient lies.", remedy)
         if "bitpix" in fields:
             _check_length(path, int(float(fields["vox_offset"])) + math.prod(size) * int(fields["bitpix"]) // 8)
         image, affine = reader.Execute(), np.eye(4)

@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from scipy import ndimage
 
 from ..core import Finding, InputError, Volume
 from ..core.anatomy import Label
@@ -101,13 +102,24 @@ def named_masks(path: Path, meanings: Meanings) -> list[NamedMask]:
     present = _present(layers[0])
     if len(present) == 1 and mask_part(_stem(path)):
         return [(_stem(path), partial(mask, present))]
-    if len(present) > 1 and set(present) <= set(Label) and max(present) >= Label.OTHER_HEART:
+    if len(present) > 1 and set(present) <= set(Label) and _is_own(layers[0], present):
         return [(part, partial(mask, own)) for part, own in OWN_VALUES.items() if own[0] in present or part == "heart"]
     return [(str(int(value)), partial(mask, [value])) for value in present]
 
 
 def _present(values: Array) -> list[int]:
     return [int(value) for value in np.unique(values) if value]
+
+
+def _is_own(values: Array, present: list[int]) -> bool:
+    """Other programs number their labels from 1 too, but their first does not surround the rest."""
+    if Label.BODY not in present:
+        return min(present) >= Label.OTHER_HEART
+    body, rest = (
+        ndimage.find_objects(mask.astype(np.uint8))[0] for mask in (values == Label.BODY, values > Label.BODY)
+    )
+    surrounds = all(outer.start <= inner.start and inner.stop <= outer.stop for outer, inner in zip(body, rest))
+    return surrounds and max(present) >= Label.OTHER_HEART and np.mean(values[values > 0] == Label.BODY) > 0.4
 
 
 def _stem(path: Path) -> str:

@@ -1,6 +1,7 @@
 """Triangle meshes."""
 
 import io
+import re
 from collections.abc import Callable
 from pathlib import Path
 
@@ -15,7 +16,7 @@ from . import vtk
 from .files import read_text, reader_for, reading, require_file
 from .matlab import read_matlab
 from .matrices import named
-from .tables import as_number, read_table
+from .tables import as_number, read_table, split_row
 from .units import in_mm
 
 MAX_MESH_BYTES = 500_000_000
@@ -57,6 +58,12 @@ def read_mesh(path: Path) -> Mesh:
     return points, triangles
 
 
+def declared_axes(path: Path) -> str | None:
+    """3D Slicer names them in a mesh's header."""
+    with mesh_files(path)[0].open("rb") as stream:
+        return match[1].decode() if (match := re.search(rb"SPACE=(RAS|LPS)", stream.read(400))) else None
+
+
 def mesh_files(path: Path) -> list[Path]:
     if path.suffix.lower() in (".pts", ".fac"):
         case = str.upper if path.suffix.isupper() else str.lower
@@ -83,8 +90,7 @@ def _read_with_trimesh(path: Path) -> Mesh:
 def _number_rows(path: Path) -> list[list[float]]:
     rows = []
     for number, line in enumerate(read_text(path, max_bytes=MAX_MESH_BYTES).split("\n"), 1):
-        cells = line.partition("#")[0].replace(";", " ").replace(", ", " ").split()
-        values = [as_number(cell) for cell in (cells[0].split(",") if len(cells) == 1 else cells)]
+        values = [as_number(cell) for cell in split_row(line.partition("#")[0].replace("\t", " ").strip())]
         if None in values:
             raise InputError(path, f"line {number} is not numbers alone.", "Correct it, or export the mesh again.")
         rows += [values] * bool(values)
@@ -92,9 +98,10 @@ def _number_rows(path: Path) -> list[list[float]]:
 
 
 def _read_pts_and_fac(path: Path) -> Mesh:
-    """A fourth column holds a group's number. A first line may hold the count."""
-    tables = [_number_rows(file) for file in mesh_files(path)]
-    return _from_zero(*(np.array(rows[rows[0] == [len(rows) - 1] :])[:, :3] for rows in tables))
+    """A fourth column holds a group's number, unless the first counts the rows. A first line may hold the count."""
+    tables = [np.array(rows[rows[0] == [len(rows) - 1] :]) for rows in map(_number_rows, mesh_files(path))]
+    counted = [table.shape[1] > 3 and (np.diff(table[:, 0]) == 1).all() for table in tables]
+    return _from_zero(*(table[:, int(skip) :][:, :3] for table, skip in zip(tables, counted)))
 
 
 def _read_tri(path: Path) -> Mesh:

@@ -13,7 +13,7 @@ from ..core import InputError
 from ..core.arrays import Array
 from .files import read_text, reading
 
-_SYNONYMS = {"label": "name", "electrode": "name", "channel": "name", "contour type": "name", "landmark": "name"}
+_SYNONYMS = dict.fromkeys(("label", "electrode", "channel", "lead", "contour type", "landmark"), "name")
 _UNITS = {
     "mm": {"": 1.0, "mm": 1.0, "cm": 10.0, "m": 1000.0},
     "ms": {"": 1.0, "ms": 1.0, "s": 1000.0},
@@ -78,11 +78,19 @@ def numeric_layout(lines: Sequence[str]) -> tuple[int, str]:
             if delimiter == " " and ", " in line:
                 continue
             cells = [cell for cell in _cells(line, delimiter) if cell]
-            if (len(cells) > 1 or delimiter == ",") and all(as_number(cell) is not None for cell in cells):
-                numbering = cells in ([str(number + first) for number in range(len(cells))] for first in (0, 1))
-                if not (numbering and len(cells) > 2):  # channels may be named by their numbers
-                    return index, delimiter
+            numeric = (len(cells) > 1 or delimiter == ",") and all(as_number(cell) is not None for cell in cells)
+            if numeric and not _numbers_channels(cells, lines[index + 1 : index + 4], delimiter):
+                return index, delimiter
     raise InputError("table", "no line holds numbers alone.", "Give a column of numbers for each channel.")
+
+
+def _numbers_channels(cells: list[str], below: Sequence[str], delimiter: str) -> bool:
+    """Channels may be named by their numbers: in order, or in any order above samples that are fractions."""
+    if len(cells) < 3 or len(set(cells)) < len(cells) or not all(cell.isdecimal() for cell in cells):
+        return False
+    samples = [as_number(cell) or 0 for line in below for cell in _cells(line, delimiter)]
+    in_order = cells in ([str(number + first) for number in range(len(cells))] for first in (0, 1))
+    return in_order or sum(value % 1 > 0 for value in samples) > len(samples) / 2
 
 
 def read_table(path: Path, columns: Sequence[str], optional: Sequence[str] = ()) -> Table:
@@ -126,7 +134,7 @@ def _header(lines: list[str], names: list[str], layout: str) -> tuple[int, str, 
 
 def split_row(line: str) -> list[str]:
     delimiter = next((mark for mark in ";\t" if mark in line), None)
-    if delimiter or (line.count(",") >= 2 and (len(line.split()) < 3 or ", " in line)):
+    if delimiter or (line.count(",") >= 2 and (len(line.split()) < 3 or ", " in line or " ," in line)):
         return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter or ",")) if cell.strip()]
     # A Polhemus record leaves no space before a minus sign that fills its field.
     return re.sub(r"(?<=\.\d\d)-", " -", line).split()

@@ -11,13 +11,15 @@ from ..core import InputError, Recording
 from ..core.arrays import Array
 from .files import read_text, reading
 from .matrix_recordings import channels_in_rows, recording_of
-from .signal_files import Hints
+from .signal_files import Hints, passed_over
 from .tables import as_number, numeric_layout
 from .units import MV_PER_UNIT
 
 MAX_BYTES = 400_000_000
-_TIME = re.compile(r"(?i)(?:t|time|elapsed[ _]time|zeit|temps)(?:[ _(\[]+(ms|s|sec|seconds)[)\]]?)?|(ms|seconds)")
-_INDEX = ("", "sample", "samples", "sample #", "index", "n", "#")
+_TIME = re.compile(
+    r"(?i)(?:t|time(?:stamp)?|elapsed[ _]time|zeit|temps)(?:[ _(\[]+(m?s(?:ec)?|seconds)[)\]]?)?|(ms|seconds)"
+)
+_INDEX = ("", "sample", "samples", "sample #", "sample no", "sample number", "index", "n", "#")
 _WITH_UNIT = re.compile(r"(?i)(.+?)[ _(\[]+([mnuµμ]?v)[)\]]?")
 
 
@@ -64,14 +66,19 @@ def read_text_recording(path: Path, hints: Hints) -> Recording:
             match.groups() if (match := _WITH_UNIT.fullmatch(headings[column])) else (headings[column], None)
             for column in kept
         ]
-        signals, units = values[:, kept].T, {unit for _, unit in parts}
-        if None not in units and not hints.unit:
+        others = [name for name, unit in parts if unit is None]
+        if others := others if len(others) < len(parts) and not hints.unit else []:
+            kept = [column for column, (_, unit) in zip(kept, parts) if unit]
+            parts = [(name, unit) for name, unit in parts if unit]
+        signals = values[:, kept].T
+        if all(unit for _, unit in parts) and not hints.unit:
             signals, hints = (
                 signals * [[MV_PER_UNIT[str(unit).lower()]] for _, unit in parts],
                 replace(hints, unit="mV"),
             )
         rate_hz = hints.rate_hz or (_rate_hz(path, values[:, times[0]], headings[times[0]]) if times else None)
-        return recording_of(path, signals, tuple(str(name) for name, _ in parts), rate_hz, hints.unit)
+        recording = recording_of(path, signals, tuple(str(name) for name, _ in parts), rate_hz, hints.unit)
+        return replace(recording, findings=(*passed_over(path, list(map(str, others)), kept), *recording.findings))
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
@@ -114,5 +121,5 @@ def _rate_hz(path: Path, times: Array, heading: str) -> float:
         raise InputError(path, "the times do not rise in even steps.", "Export every sample, in order.")
     unit = "".join(filter(None, match.groups())).lower() if (match := _TIME.fullmatch(heading)) else ""
     # ECGs are sampled at 100 Hz to 50 kHz, so the step alone tells seconds from milliseconds.
-    in_ms = unit == "ms" if unit else step > 0.015
+    in_ms = unit.startswith("ms") if unit else step > 0.015
     return float(f"{(1000 if in_ms else 1) / step:.6g}")

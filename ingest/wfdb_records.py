@@ -2,6 +2,7 @@
 
 import glob
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -37,6 +38,8 @@ def read_wfdb(path: Path, hints: Hints) -> Recording:
         name = str(path.absolute().with_suffix(""))
         header = wfdb.rdheader(name, rd_segments=True)
         parts = [one for one in getattr(header, "segments", [header]) if one is not None]
+        for part in parts:
+            _restore_letters(part, path.with_name(f"{part.record_name}.hea") if len(parts) > 1 else path)
         units = {label: unit for part in parts for label, unit in zip(part.sig_name, part.units)}
         labels, own_units = parts[0].sig_name, [hints.unit or units[label] for label in parts[0].sig_name]
         own_units = own_units if len(parts) > 1 or hints.unit else parts[0].units
@@ -57,6 +60,16 @@ def read_wfdb(path: Path, hints: Hints) -> Recording:
         names = tuple(labels[index] or str(index + 1) for index in kept)
         marks = Marks(beats_ms=_annotated_ms(path, hints.annotations, header.fs), named=all(labels))
         return Recording(names, signals_mv, rate_hz, marks, (*findings, *remarks))
+
+
+def _restore_letters(header: Any, path: Path) -> None:
+    """The wfdb package drops every letter that is not ASCII, and so reads µV as V."""
+    lines = [line.split(None, 8) for line in read_text(path).splitlines() if line.strip()[:1] not in ("", "#")]
+    for index, fields in enumerate(lines[1:]):
+        if len(fields) > 2 and not fields[2].isascii():
+            header.units[index] = fields[2].partition("/")[2]
+        if len(fields) > 8 and not fields[8].isascii():
+            header.sig_name[index] = fields[8].strip()
 
 
 def _annotated_ms(path: Path, ending: str | None, rate_hz: float) -> tuple[float, ...]:

@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..core import Finding
+from ..core import Finding, InputError
 from ..core.anatomy import LAYERS
 from ..core.arrays import Array
 from ..core.findings import blaming
@@ -12,7 +12,7 @@ from ..core.scans import Outlines
 from ..ingest import read_cine, read_image, read_labels, read_points, read_surface
 from ..ingest.images import files_of_image
 from ..ingest.labels import check_same_patient
-from ..ingest.meshes import mesh_files, read_cloud
+from ..ingest.meshes import declared_axes, mesh_files, read_cloud
 from ..ingest.recordings import files_of_recording
 from ..segmentation import BuiltAnatomy, Evidence, build_anatomy
 from ..segmentation.registration import on_fiducials
@@ -99,6 +99,10 @@ def read_evidence(subject: Subject) -> tuple[Evidence, list[Finding]]:
         needs_torso=not subject.transfer or bool(given.ct or given.thorax),
         sources={name: str(path) for name, path in (paths | named).items() if path},
     )
+    for path in paths.values() if given.axes != "unknown" else ():
+        if (axes := declared_axes(path)) not in (None, given.axes):
+            remedy = f"Save it in {given.axes}; or, without a scan, set `anatomy.axes`."
+            raise InputError(path, f"the mesh says that it is in {axes}, and the subject is in {given.axes}.", remedy)
     return evidence, findings
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import wfdb
+from pydicom import Dataset
 
 
 def write_wfdb(path, channels, signals, rate_hz=1000, unit="mV"):
@@ -32,3 +33,8 @@ def files_in(folder):
     """But for the cache."""
     files = (path for path in sorted(folder.rglob("*")) if path.is_file() and ".cache" not in path.parts)
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
+
+
+def item(**fields):
+    (dataset := Dataset()).update(fields)
+    return dataset

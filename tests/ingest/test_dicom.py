@@ -8,11 +8,12 @@ import numpy as np
 import pydicom
 import pytest
 import SimpleITK as sitk
+from builders import item
 from isochrone.core import InputError, Volume
 from isochrone.ingest import read_cine, read_image, read_labels, read_points
 from isochrone.ingest.labels import check_same_patient
 from isochrone.pipeline.demo import write_dicom_series
-from pydicom import Dataset, uid
+from pydicom import uid
 from pydicom.fileset import FileSet
 
 AFFINES = {
@@ -39,12 +40,6 @@ def edit(folder, change):
     for path in sorted(folder.glob("*.dcm")):
         change(image := pydicom.dcmread(path))
         image.save_as(path)
-
-
-def item(**fields):
-    one = Dataset()
-    one.update(fields)
-    return one
 
 
 @pytest.fixture

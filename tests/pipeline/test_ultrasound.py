@@ -150,6 +150,12 @@ def test_a_bead_is_found_in_the_images(calibrate, tmp_path):
         ("", np.column_stack([np.arange(40), POSES[:, :3, 3], TURNS.as_euler("ZYX", degrees=True)])),
         ("", POSES.reshape(-1, 16)),
         ("", POSES.reshape(-1, 4)),
+        ("", POSES.mT.reshape(-1, 16)),
+        (
+            "Quat_W Quat_X Quat_Y Quat_Z frame x (cm) y (cm) z (cm)\nsensor 1",
+            np.column_stack([TURNS.as_quat(scalar_first=True), np.arange(40), POSES[:, :3, 3] / 10]),
+        ),
+        ("x y z roll pitch yaw\nmm mm mm rad rad rad", np.hstack([POSES[:, :3, 3], TURNS.as_euler("ZYX")[:, ::-1]])),
     ],
 )
 def test_each_layout_of_a_pose_log_gives_the_same_poses(tmp_path, heading, rows):
