@@ -3,11 +3,11 @@
 import hmac
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Set
 from dataclasses import dataclass
 from datetime import timedelta
 
-_PLACEHOLDERS = {"anonymous", "anonymized", "unknown", "none", "no", "name"}
+_PLACEHOLDERS = {"anonymous", "anonymized", "unknown", "none", "no", "name", "jr", "sr", "ii", "iii"}
 SHORTEST_WORD, SHORTEST_PART = 3, 6
 SHIFT_DAYS = (365, 3650)
 
@@ -81,9 +81,11 @@ class Key:
 
 
 class Disguise:
-    """One patient's stand-ins. `secrets` are the words that are known to identify them."""
+    """One patient's stand-ins. `secrets` are the words that are known to identify them, beside the hidden names
+    from earlier runs."""
 
-    def __init__(self, key: Key, patient_id: str, secrets: Iterable[str]) -> None:
+    def __init__(self, key: Key, patient_id: str, secrets: Iterable[str], hidden_names: Set[str] = frozenset()) -> None:
+        self._hidden_names = hidden_names
         self._key, self._id, self.pseudonym = key, patient_id, key.pseudonym(patient_id)
         self._secrets = {_folded(one) for one in (patient_id, *secrets) if len(one) >= SHORTEST_WORD + one.isdecimal()}
         least, most = SHIFT_DAYS
@@ -96,10 +98,12 @@ class Disguise:
         self._pattern = re.compile("|".join(patterns) or "(?!)")
 
     def knowing(self, secrets: Iterable[str]) -> "Disguise":
-        return Disguise(self._key, self._id, {*self._secrets, *secrets})
+        return Disguise(self._key, self._id, {*self._secrets, *secrets}, self._hidden_names)
 
     def uid(self, original: str) -> str:
         return f"2.25.{int(self._key.digest('uid', self._id, original)[:30], 16)}"
 
     def is_betrayed_by(self, text: str) -> bool:
-        return bool(self._pattern.search(_folded(text)))
+        words = frozenset(word for word in name_words(text) if len(word) >= SHORTEST_WORD)
+        hidden = self._key.hidden(Identity(self._id, words)).names
+        return bool(self._pattern.search(_folded(text)) or hidden & self._hidden_names)

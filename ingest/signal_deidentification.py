@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+from collections import Counter
 from collections.abc import Iterator
 from datetime import date, datetime
 from typing import IO
@@ -12,20 +13,22 @@ from .identities import Disguise, Identity, labelled_identity, name_words
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _EDF_PLUS_PATIENT = re.compile(r"(?i)(\S+) [MFX] (?:X|(\d\d)-([A-Z]{3})-(\d{4})) (\S+).*")
 _LABEL_WORDS = {"patient", "id", "mrn", "male", "female"}
+_WFDB_BITS = {"8": 8, "80": 8, "212": 12, "16": 16, "61": 16, "160": 16, "24": 24, "32": 32}
 EARLIEST_EDF_DAY = date(1985, 1, 1)
 
 
-def edf_identities(start: bytes) -> list[Identity]:
-    """The one that EDF+ states; or, for plain EDF's free text, one for each word that could be the id."""
+def edf_identities(start: bytes) -> tuple[list[Identity], bool]:
+    """The one that EDF+ states; or, for plain EDF's free text, one for each word that could be the id. And whether
+    they are such guesses."""
     field = text_of(start[8:88])
     if match := _EDF_PLUS_PATIENT.fullmatch(field):
         code, day, month, year, name = match.groups()
         born = f"{year}{_MONTHS.index(month.upper()) + 1:02}{day}" if month and month.upper() in _MONTHS else ""
-        return [Identity("" if code == "X" else code, name_words(name), born)]
+        return [Identity("" if code == "X" else code, name_words(name), born)], False
     words = re.split(r"[\s,;:]+", field)
-    codes = [word for word in words if len(word) >= 4 and re.search(r"\d", word)] if len(words) > 1 else words
+    codes = [word for word in words if len(word) >= 5 and re.search(r"\d", word)] if len(words) > 1 else words
     names = name_words(" ".join(word for word in words if word not in codes and not word.isdecimal())) - _LABEL_WORDS
-    return [Identity(code, names) for code in codes or [""]]
+    return [Identity(code, names) for code in codes or [""]], True
 
 
 def deidentified_edf(stream: IO[bytes], file_bytes: int, disguise: Disguise) -> Iterator[bytes]:
@@ -76,6 +79,15 @@ def wfdb_parts(header: str) -> dict[str, int]:
     if "/" in record[0]:
         return {f"{row[0]}.hea": 0 for row in rows if row[0] != "~"}
     return {row[0]: int(row[1].partition("+")[2] or 0) for row in rows if row[0] != "~"}
+
+
+def wfdb_least_bytes(header: str) -> Counter[str]:
+    """Of each signal file whose samples have a fixed size."""
+    record, *rows = _rows(header)
+    sizes = Counter[str]()
+    for row in rows if "/" not in record[0] and len(record) > 3 else ():
+        sizes[row[0]] += int(record[3]) * _WFDB_BITS.get(re.split(r"\D", row[1])[0], 0) // 8
+    return sizes
 
 
 def deidentified_wfdb(header: str, record_name: str, renamed: dict[str, str], disguise: Disguise) -> bytes:

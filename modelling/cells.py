@@ -36,7 +36,7 @@ def duration_ms(course_mv: Array) -> float:
 @cache
 def action_potentials() -> ActionPotentials:
     with ThreadPoolExecutor(numba.get_num_threads()) as pool:
-        courses_mv = list(pool.map(lambda cell: paced_cell(*cell, CYCLE_MS, BEATS), CELLS.values()))
+        courses_mv = list(pool.map(lambda name: paced_cell(*CELLS[name], CYCLE_MS, BEATS), CELLS))
     durations_ms = np.array([duration_ms(course) for course in courses_mv])
     smooth_mv = [
         ndimage.gaussian_filter1d(course[2:] - course[0], COUPLING_MS, mode="nearest") for course in courses_mv

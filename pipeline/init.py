@@ -138,7 +138,11 @@ def _missing(
         "the ultrasound's `calibrations`, and its `ecg` or `tracings`": "ultrasound" in anatomy,
         "a recording": not recordings,
     }
+    series = [
+        one for entry in kinds["dicom"] for one in entry["series"] if one["modality"] == "CT" and not one["scout"]
+    ]
     wishes = {
+        "`series`, unless the longest and thinnest of its CT series is meant": len(series) > 1,
         "a scan of the chest or a mesh of the torso; without one it is generic": not (scanned or "torso" in anatomy),
         "fiducials, unless the electrodes are in the scan's coordinates": scanned and electrodes.keys() == {"file"},
         "`axes`, unless the meshes are in LPS": kinds["mesh"] and not (scanned or "mri" in anatomy),

@@ -4,6 +4,8 @@ import csv
 import errno
 import hashlib
 import io
+import posixpath
+import unicodedata
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
@@ -12,20 +14,20 @@ from functools import cache
 from pathlib import Path, PurePosixPath
 
 import filelock
+import numpy as np
 import pydicom
 
 from ..core import InputError
-from ..core.findings import listed
 from ..ingest.exports import Opener, files_of_export
-from ..ingest.files import read_text
+from ..ingest.files import decoded
 from ..ingest.identities import Disguise, Identity, Key
 from ..ingest.manifests import Listing, read_manifest
 from ..reports.cells import as_text_cell
-from .cache import content_digest, digest
-from .init import describe_subject
-from .intake_items import Item, item_of, on_disk, unfit
+from .intake_copies import on_disk, unfit
+from .intake_items import Item, item_of
 from .intake_ledger import LEDGER, Ledger, key_for
 from .intake_matching import Match, matched
+from .intake_status import subject_status
 from .whole_files import PARTIAL, write_whole
 
 MANIFEST = "manifest.csv"
@@ -48,10 +50,14 @@ def take_in(source: Path, subjects: Path, key_file: Path, manifest: Path | None 
         warnings.simplefilter("ignore")  # pydicom's quote the values that they are about
         intake = _Intake(files, aside, subjects, key_for(key_file, subjects))
         patients = intake.patients(listings)
-        _note_pseudonyms(key_file, [[intake.key.pseudonym(patient), patient] for patient in patients])
-        added = sum(intake.add(patient, matches) for patient, matches in patients.items())
+        pseudonyms = [[intake.key.pseudonym(patient), patient] for patient in patients]
+        _extend_table(_beside(key_file, "patients"), ["pseudonym", "patient_id"], pseudonyms)
+        try:
+            added = sum(intake.add(patient, matches) for patient, matches in patients.items())
+        finally:
+            _extend_table(_beside(key_file, "files"), ["copy", "original"], intake.origins)
         for ledger in sorted(subjects.glob(f"*/{LEDGER}")):
-            yield from _status(ledger.parent)
+            yield from subject_status(ledger.parent)
         yield f"Added {added} of {len(files)} files."
         _write_table(table := _beside(key_file, "set-aside"), [["file", "reason"], *map(list, sorted(aside.items()))])
     for reason, count in Counter(aside.values()).most_common():
@@ -64,11 +70,13 @@ def _listings(manifest: Path | None, root: Path, files: dict[str, Opener]) -> di
     if manifest:
         files.pop(next((name for name in files if root / name == manifest), ""), None)
         return read_manifest(manifest)
-    if MANIFEST not in files:
+    tops = {name.partition("/")[0] for name in files}
+    top = f"{tops.pop()}/" if len(tops) == 1 and MANIFEST not in files else ""  # a zip of one folder
+    if top + MANIFEST not in files:
         return {}
-    with on_disk((MANIFEST,), {MANIFEST: files.pop(MANIFEST)}) as path:
+    with on_disk((MANIFEST,), {MANIFEST: files.pop(top + MANIFEST)}) as path:
         try:
-            return read_manifest(path)
+            return {posixpath.normpath(top + name): listing for name, listing in read_manifest(path).items()}
         except InputError as error:
             raise InputError(root / MANIFEST, error.cause, error.remedy) from None
 
@@ -76,6 +84,7 @@ def _listings(manifest: Path | None, root: Path, files: dict[str, Opener]) -> di
 class _Intake:
     def __init__(self, files: Mapping[str, Opener], aside: dict[str, str], subjects: Path, key: Key) -> None:
         self._files, self._aside, self._subjects, self.key = files, aside, subjects, key
+        self.origins: list[list[str]] = []
         self._owners = {
             original: path.parent.name
             for path in subjects.glob(f"*/{LEDGER}")
@@ -84,18 +93,18 @@ class _Intake:
         }
 
     def patients(self, listings: Mapping[str, Listing]) -> dict[str, list[Match]]:
-        items, used = {}, set()
+        items, used = [], set()
         for name in self._files:
-            lines = [one for one in (name, *map(str, PurePosixPath(name).parents)) if one in listings]
+            path = PurePosixPath(unicodedata.normalize("NFC", name))
+            lines = [str(one) for one in (path, *path.parents) if str(one) in listings]
             used.update(lines)
             with self._or_set_aside(name):
-                listing = listings[lines[0]] if lines else None
-                items[item_of(name, self._files, listing)] = listing.patient_id if listing else ""
+                items.append(item_of(name, self._files, listings[lines[0]] if lines else Listing("")))
         self._aside |= dict.fromkeys(listings.keys() - used, "the manifest lists it, but the source lacks it.")
         parts = {name for item in items for name in item.files[1:]}
         for name in parts:
             self._aside.pop(name, None)
-        items = {item: listed for item, listed in items.items() if item.files[0] not in parts}
+        items = [item for item in items if item.files[0] not in parts]
         patients, unmatched = matched(items, self.key, cache(self._known))
         self._aside |= {name: reason for item, reason in unmatched.items() for name in item.files}
         return patients
@@ -106,8 +115,9 @@ class _Intake:
 
     def add(self, patient: str, matches: list[Match]) -> int:
         """Returns how many files were new."""
-        disguise = Disguise(self.key, patient, {secret for _, claim in matches for secret in claim.secrets})
-        ledger = Ledger.of(folder := self._subjects / disguise.pseudonym)
+        ledger = Ledger.of(folder := self._subjects / self.key.pseudonym(patient))
+        secrets = {secret for item, _ in matches for claim in item.claims for secret in claim.secrets}
+        disguise = Disguise(self.key, patient, secrets, {name for one in ledger.identities for name in one.names})
         before, added = ledger.model_copy(deep=True), 0
         for file in folder.rglob(f".*{PARTIAL}"):
             file.unlink()
@@ -128,18 +138,26 @@ class _Intake:
             with self._files[name]() as stream:
                 digests.append(hashlib.file_digest(stream, "sha256").hexdigest())  # pyright: ignore[reportArgumentType]
         original, copies, is_new = self.key.digest("file", *digests)[:24], [], False
-        if original in ledger.copies and all((folder / copy).is_file() for copy in ledger.copies[original]):
+        earlier, listing = ledger.copies.get(original, []), item.listing
+        settings = f"{listing.role} {listing.rate_hz or ''} {listing.unit}".strip()
+        relisted = bool(earlier) and settings not in ("", ledger.listed.get(original))
+        if earlier and not relisted and all((folder / copy).is_file() for copy in earlier):
             return False
         if self._owners.get(original, folder.name) != folder.name:
             raise unfit("the same recording has been taken in for another patient.")
-        for copy, content in item.copies(disguise, original[:8]):
+        for copy, content, notes in item.copies(disguise, original[:8]):
             copies.append(copy)
-            if not (path := folder / copy).exists():
+            ledger.notes |= {copy: notes} if notes or copy in ledger.notes else {}
+            if not (path := folder / copy).exists() or relisted:
                 _write(path, content)
                 is_new = True
             elif item.is_dicom and not _same_object(path, b"".join(content)):
                 raise unfit("another object with the same UID has been taken in.")
+        for outdated in set(earlier) - set(copies):
+            (folder / outdated).unlink(missing_ok=True)
         ledger.copies[original] = copies
+        ledger.listed |= {original: settings} if settings else {}
+        self.origins.append([f"{folder.name}/{copies[-1]}", item.files[0]])
         ledger.flagged.update(copies if item.may_show_text else ())
         self._owners |= {original: folder.name} if copies[0].startswith("ecg/") else {}
         return is_new
@@ -171,41 +189,18 @@ def _write(path: Path, content: Iterable[bytes]) -> None:
 
 def _same_object(path: Path, content: bytes) -> bool:
     """It may have come again in another transfer syntax."""
-    return pydicom.dcmread(path) == pydicom.dcmread(io.BytesIO(content))
-
-
-def _status(folder: Path) -> Iterator[str]:
-    """Brings subject.toml up to date, unless someone has edited it."""
-    ledger, settings = Ledger.of(folder), folder / "subject.toml"
-    files = [path for path in folder.rglob("*") if path.is_file() and path != settings and path.name[0] != "."]
-    listing = digest(sorted((path.relative_to(folder).as_posix(), path.stat().st_size) for path in files))
-    is_ours = not settings.exists() or content_digest(settings) in ledger.written
-    if listing != ledger.described or not settings.exists():
-        text, ledger.lacks, ledger.remarks = describe_subject(folder)
-        if is_ours:
-            ledger.written.append(hashlib.sha256(text).hexdigest())
-            ledger.save(folder)
-            write_whole(settings, text)
-        else:
-            yield f"{folder.name}: its subject.toml has been edited, so add the new files to it yourself."
-        ledger.described = listing
-        ledger.save(folder)
-    if not is_ours:
-        yield f"{folder.name}: edited; `isochrone batch --dry-run` checks it."
-    else:
-        yield f"{folder.name}: lacks {'; '.join(ledger.lacks)}." if ledger.lacks else f"{folder.name}: ready."
-        yield from (f"  {remark}" for remark in ledger.remarks)
-    if flagged := [name for name in sorted(ledger.flagged) if (folder / name).exists()]:
-        yield f"  May carry burned-in text, so look at: {listed(flagged, 3)}."
+    old, new = pydicom.dcmread(path), pydicom.dcmread(io.BytesIO(content))
+    if "PixelData" in old and "PixelData" in new and np.array_equal(old.pixel_array, new.pixel_array):
+        del old.PixelData, new.PixelData
+    return old == new
 
 
 def _beside(key_file: Path, name: str) -> Path:
     return key_file.with_name(f"{key_file.name}.{name}.csv")
 
 
-def _note_pseudonyms(key_file: Path, rows: list[list[str]]) -> None:
-    path = _beside(key_file, "patients")
-    old = list(csv.reader(io.StringIO(read_text(path)))) if path.exists() else [["pseudonym", "patient_id"]]
+def _extend_table(path: Path, headings: list[str], rows: list[list[str]]) -> None:
+    old = list(csv.reader(io.StringIO(decoded(path.read_bytes())))) if path.exists() else [headings]
     known = {row[0] for row in old if row}
     _write_table(path, old + [row for row in rows if row[0] not in known])
 

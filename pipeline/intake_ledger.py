@@ -21,6 +21,8 @@ class Ledger(BaseModel):
     format: Literal[1] = 1
     identities: list[Identity] = []  # hidden
     copies: dict[str, list[str]] = {}  # by the digest of the original
+    listed: dict[str, str] = {}  # the role, rate and unit that those were made with
+    notes: dict[str, tuple[str, ...]] = {}  # by copy
     flagged: set[str] = set()
     described: str = ""  # a digest of the files that `lacks` and subject.toml were made from
     written: list[str] = []  # digests of subject.toml as intake wrote it

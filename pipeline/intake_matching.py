@@ -1,7 +1,7 @@
 """Decides whose each file is. What is not certain is set aside."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import combinations
 
@@ -11,23 +11,27 @@ from .intake_items import Item
 Match = tuple[Item, Identity]
 UNMATCHED = "no header or manifest gives the id of a patient who has been taken in."
 SEVERAL = "its header could mean several patients."
-NOT_AS_LISTED = "its header names another patient than the manifest does."
-CONTRADICTED = "its patient id also comes with another name, birth date or issuer."
+NOT_AS_LISTED = "its header has another id than the manifest. If that is only a local one, list it as `header_id`."
+CONTRADICTED = "its patient id also comes with another name, birth date or issuer. A manifest can vouch for a name."
 
 
 def matched(
-    items: Mapping[Item, str], key: Key, known: Callable[[str], list[Identity] | None]
+    items: Sequence[Item], key: Key, known: Callable[[str], list[Identity] | None]
 ) -> tuple[dict[str, list[Match]], dict[Item, str]]:
-    """`items` come with the id that a manifest gives them, if any. `known` gives the hidden identities of a patient id
-    from earlier runs. Returns the matches of each patient id, and the reason for each item that has none."""
-    named = {*items.values(), *(item.claims[0].id for item in items if item.is_dicom)} - {""}
+    """`known` gives the hidden identities of a patient id from earlier runs. Returns the matches of each patient id,
+    and the reason for each item that has none."""
+    named = {item.listing.patient_id for item in items} | {item.claims[0].id for item in items if item.is_dicom}
     patients, aside = defaultdict(list), {}
-    for item, listed in items.items():
-        claims = [one for one in item.claims if one.id in named or (one.id and known(one.id) is not None)]
-        if listed and any(one.id != listed for one in claims):
-            aside[item] = NOT_AS_LISTED
-        elif listed:
-            patients[listed].append((item, replace(item.claims[0], id=listed)))
+    for item in items:
+        claims = [one for one in item.claims if one.id and (one.id in named or known(one.id) is not None)]
+        if listed := item.listing.patient_id:
+            stated = {one.id for one in (claims if item.guessed else item.claims)} - {""}
+            if stated - {listed, item.listing.header_id}:
+                aside[item] = NOT_AS_LISTED
+            elif stated and not item.guessed:  # the header and the manifest agree, which outweighs a name
+                patients[listed].append((item, Identity(listed, born=item.claims[0].born)))
+            else:
+                patients[listed].append((item, replace(item.claims[0], id=listed)))
         elif len({one.id for one in claims}) == 1:
             patients[claims[0].id].append((item, claims[0]))
         else:
@@ -36,7 +40,8 @@ def matched(
         # Earlier runs outrank the scans, and those the other files. Among equals, nothing says who is right.
         accepted = list(known(patient) or [])
         for is_dicom in (True, False):
-            own = {(item, key.hidden(claim), bool(items[item])) for item, claim in matches if item.is_dicom == is_dicom}
+            own = {(item, key.hidden(claim), bool(item.listing.patient_id)) for item, claim in matches}
+            own = {one for one in own if one[0].is_dicom == is_dicom}
             claims = {(claim, listed) for _, claim, listed in own}
             doubtful = {one for one in claims if any(one[0].contradicts(other, one[1]) for other in accepted)}
             for first, second in combinations(claims - doubtful, 2):

@@ -69,14 +69,19 @@ def record_failure(job: Job, cause: str) -> None:
 
 
 def _run(job: Job, limits: Limits) -> str:
-    command = [sys.executable, "-P", "-m", __name__, job.subject, job.out, *job.overrides]
+    command = [sys.executable, "-P", "-m", __name__, str(os.getpid()), job.subject, job.out, *job.overrides]
     runtime.configure()
     environment = os.environ | runtime.THREADING | dict.fromkeys(_THREAD_VARIABLES, str(limits.threads))
     environment["PYTHONUTF8"] = "1"
     with (
         (job.out / LOG).open("wb") as log,
         subprocess.Popen(
-            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=log, env=environment, start_new_session=True
+            command,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=log,
+            env=environment,
+            start_new_session=True,
         ) as child,
     ):
         if cause := _watch(child, limits):
@@ -107,14 +112,17 @@ def _watch(child: subprocess.Popen, limits: Limits) -> str:
     return ""
 
 
-def _end_with_the_supervisor() -> None:
-    os.read(0, 1)
+def _end_with_the_supervisor(supervisor_id: int) -> None:
+    with contextlib.suppress(psutil.Error):
+        supervisor = psutil.Process(supervisor_id)
+        while supervisor.is_running() and supervisor.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(_POLL_S)
     os._exit(1)
 
 
-def _child(subject: str, out: str, *overrides: str) -> int:
+def _child(supervisor_id: str, subject: str, out: str, *overrides: str) -> int:
     """Standard output carries the cause alone, so that it arrives when the disk is too full for the log."""
-    threading.Thread(target=_end_with_the_supervisor, daemon=True).start()
+    threading.Thread(target=_end_with_the_supervisor, args=[int(supervisor_id)], daemon=True).start()
     from .run import run_subject
 
     try:

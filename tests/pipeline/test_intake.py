@@ -8,23 +8,18 @@ import edfio
 import numpy as np
 import pydicom
 import pytest
-from builders import files_in, write_wfdb
+from builders import files_in, item, replace_in, truncate, write_wfdb
 from isochrone.core import Volume
 from isochrone.ingest import read_electrodes, read_image, read_recording
 from isochrone.pipeline.demo import write_dicom_series
 from isochrone.pipeline.subject import load_subject
 from isochrone.reports.exports import write_electrodes
-from pydicom import Dataset, uid
+from pydicom import uid
 from scipy.io import savemat
 
 NAME, ID, BORN = "Quaxholm^Zebedäus", "MRN7781234", "19470317"
 PLANTED = ("quaxholm", "zebed", ID.lower(), BORN, "17-mar-1947", "1947-03-17", "20240229", "1.2.3.4.5")
 SIGNALS = np.random.default_rng(0).normal(0, 0.3, (3, 3000))
-
-
-def item(**fields):
-    (dataset := Dataset()).update(fields)
-    return dataset
 
 
 def write_scan(folder, patient=ID, name=NAME, born=BORN, series="1.2.3.4.5.1"):
@@ -192,3 +187,39 @@ def test_the_key_stays_outside_and_stays_the_same(intake, source, tmp_path):
     assert intake(source, "subjects/key")[0] == 2 and intake(source)[0] == 0
     assert (tmp_path / "vault/key").stat().st_mode & 0o077 == 0
     assert intake(source, "vault/second")[0] == 2 and not (tmp_path / "vault/second").exists()
+
+
+def test_a_manifest_vouches_for_names_and_local_ids_and_can_be_corrected(intake, source, tmp_path):
+    write_scan(source / "married", name="Other^Name", series="1.2.7")
+    write_edf(source / "local.edf", "ECG-17")
+    with (manifest := source / "manifest.csv").open("a") as stream:
+        stream.write(f"married;{ID}\nlocal.edf;{ID}\n")
+    _, output, (subject,) = intake(source)
+    assert set(set_aside(tmp_path)) == {"Quaxholm letter.pdf", "local.edf"} and "taken for mV" in output
+    replace_in(manifest, "rate_hz", "rate_hz;header_id")
+    replace_in(manifest, f"local.edf;{ID}", f"local.edf;{ID};;ECG-17")
+    replace_in(manifest, ";500", ";2048")
+    assert "Added 2 " in intake(source)[1] and read_recording(copy := next(subject.rglob("*.npz"))).rate_hz == 2048
+    assert f'{copy.name}","Quaxholm.mat"' in (tmp_path / "vault/key.files.csv").read_text()
+
+
+def test_a_name_from_an_earlier_run_is_still_removed_and_a_cut_record_is_not_taken(intake, source, tmp_path):
+    (subject,) = intake(source)[2]
+    (later := tmp_path / "later").mkdir()
+    for name, signals in (("whole", SIGNALS), ("cut", -SIGNALS)):
+        write_wfdb(later / f"{name}.hea", ("III", "Quaxholm v6", "V1"), signals)
+        with (later / f"{name}.hea").open("a") as header:
+            header.write(f"# MRN: {ID}\n")
+    truncate(later / "cut.dat")
+    assert "Added 2 " in intake(later)[1] and not leaks(b"".join(files_in(subject).values()))
+    assert set(set_aside(tmp_path)) == {"cut.hea", "cut.dat"}
+
+
+def test_points_keep_the_axes_that_they_declare(intake, tmp_path):
+    (source := tmp_path / "source/export").mkdir(parents=True)
+    (source / "a.csv").write_text("label,r,a,s\nA,100,20,30\nB,-100,0,0\nC,0,0,90\n")
+    (source / "b.csv").write_text("name,x,y,z\napex,1,2,3\nmitral,1,2,90\n")
+    (source / "manifest.csv").write_text(f"file,patient_id\n.,{ID}")
+    given = load_subject(intake(source.parent)[2][0])
+    assert read_electrodes(given.electrodes.file, axes="RAS")[0].positions_mm[0].tolist() == [100, 20, 30]
+    assert "apex,1.0,2.0,3.0" in given.anatomy.landmarks.read_text()
