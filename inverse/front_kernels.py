@@ -7,6 +7,7 @@ from llvmlite import ir
 from numba import njit, prange, types
 from numba.extending import intrinsic
 
+from ..core.arithmetic import IN_ORDER
 from ..core.arrays import Array
 
 _compiled = njit(cache=True, fastmath=True, nogil=True)
@@ -53,7 +54,7 @@ def binned(positions: Array, leads: Array, count: int) -> Array:
     return sums
 
 
-@njit(cache=True, fastmath=True, parallel=True)
+@njit(cache=True, fastmath=IN_ORDER, parallel=True)
 def binned_from_first_to_last(times: Array, leads: Array, count: int) -> Array:
     """Maps x bins x SCAN_MODES, with each map stretched over all the bins."""
     sums = np.zeros((len(times), count, SCAN_MODES), np.float32)
@@ -85,7 +86,7 @@ def binned_products(positions: Array, leads: Array, fields: Array, count: int) -
     return sums.reshape(count, -1)
 
 
-@_compiled
+@njit(inline="always")  # called, it would need IN_ORDER, and its sums would not vectorise
 def _misfit(positions: Array, leads: Array, steps: Array, weights: Array, data: Array) -> float:
     """One minus the weighted correlation of this map's signal with the data. `steps` has a column for every half
     bin, so the nearest will do."""

@@ -3,12 +3,13 @@
 import numpy as np
 from numba import njit, prange
 
+from ..core.arithmetic import IN_ORDER
 from ..core.arrays import Array
 
 BLOCK = 128
 
 
-@njit(cache=True, fastmath=True, error_model="numpy", parallel=True)
+@njit(cache=True, fastmath=IN_ORDER, error_model="numpy", parallel=True)
 def grouped_dipoles(
     points: Array, places: Array, moments: Array, groups: Array, shares: Array, softening: float, count: int
 ) -> Array:

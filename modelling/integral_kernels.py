@@ -10,13 +10,14 @@ import math
 import numpy as np
 from numba import njit, prange
 
+from ..core.arithmetic import IN_ORDER
 from ..core.arrays import Array
 
 BLOCK = 64
 SERIES_BELOW = 0.12
 # The columns of the triangle table; see integrals._triangle_table.
 CORNERS, NORMAL, EDGE_NORMALS, EDGE_LENGTHS, INVERSE_HEIGHTS, EDGE_COSINES, DOUBLE_AREA = 0, 9, 12, 21, 24, 27, 30
-_compiled = njit(cache=True, fastmath=True, error_model="numpy", inline="always")
+_compiled = njit(cache=True, fastmath=IN_ORDER, error_model="numpy", inline="always")
 
 
 @_compiled
@@ -54,7 +55,7 @@ def _angle_denominator(table: Array, a: float, b: float, c: float) -> float:
     return ((a + b) * (b + c) * (c + a) - a * la * la - b * lb * lb - c * lc * lc) / 2
 
 
-@njit(cache=True, fastmath=True, error_model="numpy")
+@njit(cache=True, fastmath=IN_ORDER, error_model="numpy")
 def _primitives(table: Array, points: Array, work: Array) -> None:
     """Fills the rows of `work` with _sight's seven values, the three edge integrals and the solid angle."""
     la, lb, lc = table[EDGE_LENGTHS], table[EDGE_LENGTHS + 1], table[EDGE_LENGTHS + 2]
@@ -127,7 +128,7 @@ def _add_single(table: Array, corner: int, work: Array, sums: Array) -> None:
         sums[i] += scale * (distance[i] * (da * ga + db * gb + dc * gc - height * work[10 * BLOCK + i]) - moments)
 
 
-@njit(cache=True, fastmath=True, error_model="numpy", parallel=True)
+@njit(cache=True, fastmath=IN_ORDER, error_model="numpy", parallel=True)
 def integrate(
     blocks: Array,
     rows: Array,
