@@ -2,6 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 # Two test processes of one thread each are faster than one of two, and round alike on every machine.
 ONE_THREAD := OPENBLAS_NUM_THREADS=1 NUMBA_NUM_THREADS=1
+PYTEST := $(ONE_THREAD) $(BIN)/pytest --numprocesses 2 --dist worksteal
 
 .PHONY: demo test accuracy verify benchmark
 
@@ -12,9 +13,10 @@ test: .venv/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/pyright
-	$(ONE_THREAD) $(BIN)/pytest --numprocesses 2 --dist worksteal
+	$(PYTEST) -m "not long"
 
 accuracy: .venv/installed
+	$(PYTEST) -m long
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/accuracy.py
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/calibration.py
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/methods.py

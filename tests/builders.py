@@ -1,6 +1,9 @@
 """Inputs that tests make for themselves."""
 
+import zlib
+
 import numpy as np
+import pytest
 import wfdb
 from pydicom import Dataset
 
@@ -38,3 +41,13 @@ def files_in(folder):
 def item(**fields):
     (dataset := Dataset()).update(fields)
     return dataset
+
+
+def digests_in(folder):
+    """To compare folders by: pytest takes many minutes to show how their bytes differ."""
+    return {name: zlib.crc32(content) for name, content in files_in(folder).items()}
+
+
+def long_but(names, *kept):
+    """Parameters of which `make test` runs only the `kept`."""
+    return [name if name in kept else pytest.param(name, marks=pytest.mark.long) for name in names]

@@ -5,6 +5,7 @@ import runpy
 
 import numpy as np
 import pytest
+from builders import long_but
 from isochrone.inverse import reconstruct
 from isochrone.inverse.methods import CLASSICAL
 from isochrone.pipeline.run import process
@@ -38,7 +39,7 @@ FLOORS = {
 }
 
 
-@pytest.mark.parametrize("name", FLOORS)
+@pytest.mark.parametrize("name", long_but(FLOORS, "ct-005", "tank-cage", "tank-sock"))
 def test_a_reference_subject_keeps_its_floors(shared, tmp_path, name, monkeypatch):
     if not (reported := name in ("ct-005", "tank-cage")):
         monkeypatch.setattr("isochrone.pipeline.run.report_outputs", lambda *_: [])
@@ -77,6 +78,7 @@ def test_tikhonov_recovers_the_cages_potentials(shared, tmp_path):
     assert figures["map_r"] >= 0.89 and figures["electrogram_r"] >= 0.96
 
 
+@pytest.mark.long
 def test_every_method_maps_foci(shared, tmp_path):
     correlations = {method: scored(shared, "sim-exact", method, tmp_path)["activation_r"] for method in CLASSICAL}
     assert min(correlations.values()) >= 0.5, correlations

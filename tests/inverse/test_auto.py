@@ -79,12 +79,14 @@ def test_damaged_beats_get_no_confident_map_and_spare_the_sound_ones(measured):
     assert sound.reliable
 
 
+@pytest.mark.long
 def test_inverted_polarity_is_found_where_every_beat_has_it(measured):
     anatomy, transfer, beats = measured
     inverted = [replace(beat, signals_mv=-beat.signals_mv) for beat in (beats[2], beats[9])]
     assert all("polarity-inverted" in serious(one) for one in reconstruct(anatomy, transfer, inverted))
 
 
+@pytest.mark.long
 def test_mirrored_electrodes_are_found(measured):
     anatomy, transfer, beats = measured
     mirrored = project(anatomy.torso, transfer.electrodes.positions_mm * (-1, 1, 1)).points_mm

@@ -39,6 +39,7 @@ def test_finite_elements_converge_to_the_anisotropic_closed_form():
     assert fine < 0.04 and fine < coarse / 3
 
 
+@pytest.mark.long
 def test_boundary_and_finite_elements_agree_on_the_kit_torso(shared):
     options = ModelOptions(conductivity=verification.ISOTROPIC, blood=False)
     assert verification.method_difference(*verification.kit_torso(shared / "data", every=7), options) < 0.05

@@ -10,7 +10,7 @@ from contextlib import ExitStack, suppress
 
 import psutil
 import pytest
-from builders import files_in, replace_in, truncate
+from builders import digests_in, replace_in, truncate
 from isochrone.pipeline.result_folder import locked
 from processes import ISOCHRONE, free_port, running, wait_for
 
@@ -30,7 +30,7 @@ def table(out):
 
 
 def products(folder):
-    return {name: content for name, content in files_in(folder).items() if name not in ("log.txt", ".source.json")}
+    return {name: digest for name, digest in digests_in(folder).items() if name not in ("log.txt", ".source.json")}
 
 
 def subject_processes(parent):

@@ -13,6 +13,7 @@ def simulated(isochrone, subject, out, scenario):
     return isochrone("simulate", subject, "--out", out, "--scenario", out / "scenario.toml")
 
 
+@pytest.mark.long
 def test_an_infarct_is_found_and_the_fitted_model_runs_again(isochrone, mesh_subject, tmp_path, anatomy):
     scenario = '[speeds]\nleft_muscle = 1.0\n[[injury]]\nsite = "mid anterolateral"\nradius_mm = 16\n'
     assert simulated(isochrone, mesh_subject, tmp_path, scenario)[0] == 0

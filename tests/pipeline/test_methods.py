@@ -77,6 +77,7 @@ def test_a_bad_study_is_refused(isochrone, tmp_path, arguments, words):
     assert status == 2 and words in text
 
 
+@pytest.mark.long
 def test_each_experiment_changes_the_errors(anatomy, electrodes):
     bench, errors = Bench(anatomy, electrodes, ModelOptions(), (InverseOptions("tikhonov", rule="optimum"),)), {}
     changes = {name: one.changes(one.levels[-1 if name == "heart-back" else 0]) for name, one in EXPERIMENTS.items()}

@@ -5,11 +5,12 @@ import subprocess
 import numpy as np
 import pytest
 import trimesh
-from builders import files_in, replace_in, truncate
+from builders import digests_in, replace_in, truncate
 from isochrone.core.arrays import lengths
 from isochrone.ingest import read_surface
 from isochrone.pipeline import demo
 from isochrone.reports import rendering
+from processes import ISOCHRONE
 
 
 def test_the_demo_finds_its_beats_channels_and_origins(isochrone, tmp_path):
@@ -32,31 +33,39 @@ def test_results_lie_on_the_given_mesh_and_only_what_changed_is_redone(isochrone
         assert matrices["epicardial"].shape == (96, len(read_surface(out / "anatomy/epicardium.ply")[0]))
 
     with (mesh_subject / "subject.toml").open("a") as settings:
-        settings.write('[inverse]\nmethod = "tmv"\n')
+        settings.write('[inverse]\nmethod = "critical-point"\n')
     status, output = isochrone("run", mesh_subject, "--out", out)
     assert status == 0 and "Inverse" in output and "Torso model" not in output
     table = np.loadtxt(out / "beats/beat/maps.csv", delimiter=",", skiprows=1)
     assert table[:, :3] == pytest.approx(anatomy.heart.vertices_mm, abs=1e-3)
     assert np.corrcoef(table[:, 3], lengths(table[:, :3] - anatomy.chambers.apex_mm))[0, 1] > 0.9
 
-    first = files_in(out)
+    first = digests_in(out)
     (mesh_subject / "torso.ply").touch()
     assert "..." not in isochrone("run", mesh_subject, "--out", out)[1]
 
     for file in [*(out / ".cache").glob("*.npz"), out / "beats/beat/maps.csv"]:
         truncate(file)
-    edited = (out / "beats/beat/maps.csv").read_bytes()
+    edited = digests_in(out)["beats/beat/maps.csv"]
     assert isochrone("run", mesh_subject, "--out", out)[0] == 0
-    assert files_in(out) == first | {"beats/beat/maps.kept-1.csv": edited}
+    assert digests_in(out) == first | {"beats/beat/maps.kept-1.csv": edited}
     (out / "beats/beat/maps.kept-1.csv").unlink()
 
     assert isochrone("run", mesh_subject, "--out", out, "--set", "recording.beat.exclude=['nobody']")[0] == 2
-    assert files_in(out) == first
+    assert digests_in(out) == first
 
     (out / "notes.txt").write_text("mine")
     shutil.rmtree(out / ".cache")
     assert isochrone("anatomy", mesh_subject, "--out", out, "--set", "anatomy.axes=unknown")[0] == 0
     assert sorted(path.name for path in out.glob("[!.]*")) == ["anatomy", "notes.txt", "summary.json"]
+
+
+@pytest.mark.long
+def test_the_run_that_compiles_the_kernels_gives_the_numbers_of_later_ones(mesh_subject, tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "kernels"))
+    for name in ("first", "second"):
+        subprocess.run([*ISOCHRONE, "run", mesh_subject, "--out", tmp_path / name], check=True)
+    assert digests_in(tmp_path / "first") == digests_in(tmp_path / "second")
 
 
 def test_a_failure_while_writing_leaves_no_result(isochrone, mesh_subject, tmp_path, monkeypatch):
@@ -65,7 +74,7 @@ def test_a_failure_while_writing_leaves_no_result(isochrone, mesh_subject, tmp_p
 
     monkeypatch.setattr(rendering, "write_pdf", full_disk)
     status, output = isochrone("run", mesh_subject, "--out", tmp_path / "out", "--set", "recording=[]")
-    assert status == 1 and "No space left" in output and not files_in(tmp_path / "out")
+    assert status == 1 and "No space left" in output and not digests_in(tmp_path / "out")
 
 
 def test_names_stay_text(isochrone, mesh_subject, tmp_path, pdftotext):
@@ -123,17 +132,17 @@ def test_bad_input_gives_status_2_one_message_and_no_result(isochrone, mesh_subj
     status, output = isochrone("run", mesh_subject, "--out", tmp_path / "out")
     _, message = output.split("Error: ")
     assert status == 2 and message.startswith(f"{mesh_subject / file}: ") and cause in message
-    assert len(message.splitlines()) == 2 and not files_in(tmp_path / "out")
+    assert len(message.splitlines()) == 2 and not digests_in(tmp_path / "out")
 
 
 def test_an_input_is_never_overwritten(isochrone, mesh_subject):
     (mesh_subject / "anatomy").mkdir()
     (mesh_subject / "torso.ply").rename(mesh_subject / "anatomy/torso.ply")
-    before = files_in(mesh_subject)
+    before = digests_in(mesh_subject)
     status, output = isochrone(
         "anatomy", mesh_subject, "--out", mesh_subject, "--set", "anatomy.torso=anatomy/torso.ply"
     )
-    assert status == 2 and "overwritten" in output and files_in(mesh_subject) == before
+    assert status == 2 and "overwritten" in output and digests_in(mesh_subject) == before
 
 
 def test_too_few_channels_reach_the_report_as_unreliable(isochrone, mesh_subject, tmp_path, electrodes):

@@ -24,6 +24,7 @@ def test_a_dipole_to_the_left_is_positive_in_lead_one_and_v6(isochrone, mesh_sub
     assert lead["I"] + lead["III"] == pytest.approx(lead["II"], abs=1e-3)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("settings", [[], ["--set", "model.kind=fem", "--set", "model.cell_mm=5"]])
 def test_a_simulated_beat_is_mapped_back_to_its_origin(isochrone, mesh_subject, tmp_path, anatomy, settings):
     origin = anatomy.heart.vertices_mm[np.argmin(anatomy.heart.vertices_mm @ anatomy.chambers.septal)]
@@ -77,6 +78,7 @@ def test_a_bad_model_setting_is_refused(isochrone, mesh_subject, tmp_path, setti
     assert status == 2 and cause in output
 
 
+@pytest.mark.long
 def test_a_standard_ecg_is_mapped_with_electrodes_placed_by_rule(isochrone, mesh_subject, tmp_path, anatomy):
     origin = anatomy.heart.vertices_mm[np.argmin(anatomy.heart.vertices_mm @ anatomy.chambers.septal)]
     write_activation(tmp_path / "maps.csv", anatomy, origin)

@@ -2,15 +2,16 @@ import runpy
 
 import numpy as np
 import pytest
+from builders import long_but
 from isochrone.ingest import read_image
 from isochrone.pipeline.run import process
 from isochrone.pipeline.subject import load_subject
 from isochrone.segmentation import Evidence, build_anatomy
 
+SCANS = ("ct-003", "ct-005", "ct-007", "ct-010", "mri-0101", "mri-0201", "mri-0301", "mri-bivme")
 
-@pytest.mark.parametrize(
-    "name", ["ct-003", "ct-005", "ct-007", "ct-010", "mri-0101", "mri-0201", "mri-0301", "mri-bivme"]
-)
+
+@pytest.mark.parametrize("name", long_but(SCANS, "ct-007", "mri-bivme"))
 def test_a_real_scan_is_segmented(shared, tmp_path, name):
     folder = shared / f"data/subjects/anatomy-{name}"
     summary = process(load_subject(folder), tmp_path, "anatomy")
