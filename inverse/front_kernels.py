@@ -86,7 +86,7 @@ def binned_products(positions: Array, leads: Array, fields: Array, count: int) -
     return sums.reshape(count, -1)
 
 
-@njit(inline="always")  # called, it would need IN_ORDER, and its sums would not vectorise
+@_compiled
 def _misfit(positions: Array, leads: Array, steps: Array, weights: Array, data: Array) -> float:
     """One minus the weighted correlation of this map's signal with the data. `steps` has a column for every half
     bin, so the nearest will do."""
