@@ -24,9 +24,11 @@ def test_an_infarct_is_found_and_the_fitted_model_runs_again(isochrone, mesh_sub
     assert lengths(found["scar"]["centre_mm"] - site_mm(anatomy, "mid anterolateral", "midwall")) < 16  # within it
     speed = found["parameters"]["speeds.left_muscle"]
     assert found["fit_correlation"] > 0.95 and speed["sd"] < speed["prior_sd"] / 2
+    assert abs(speed["value"] - 1.0) < 3 * speed["sd"]
 
     model = (tmp_path / "beats/beat/model.toml").read_text()
     assert tomllib.loads(model)["speeds"]["left_muscle"] == speed["value"]
+    assert tomllib.loads(model)["injury"][0]["radius_mm"] == pytest.approx(16, abs=3)
     assert simulated(isochrone, mesh_subject, tmp_path / "again", model)[0] == 0
     true, fitted, again = (
         np.genfromtxt(tmp_path / folder / "maps.csv", delimiter=",", names=True)["activation_ms"]
