@@ -31,8 +31,9 @@ STEP_MS = {"qrs": 3.0, "t": 8.0}
 # Standard deviations before the fit: of the logarithms of the speeds and the gain, and of the others in their units.
 SPEED_SD, GAIN_SD, ONSET_SD_MS, SITE_SD_MM = 0.3, 0.7, 15.0, 8.0
 DELAY_SD_MS, RADIUS_SD = 15.0, 0.3
-# The QRS's unknowns. The fronts know no scar, and can turn the heart to mimic one, so its size and the pose are open.
-ONSET, GAIN, SPEEDS, RADIUS, POSE, OWN = 0, 1, slice(2, 9), 9, slice(10, 19), slice(19, None)
+# The QRS's unknowns. The fronts know no scar, and can turn the heart to mimic one, so the scar and the pose are open.
+ONSET, GAIN, SPEEDS, RADIUS, CENTRE = 0, 1, slice(2, 9), 9, slice(10, 13)
+POSE, OWN = slice(13, 22), slice(22, None)
 # The model's error outweighs the noise and is shared between samples, so a window counts as so many observations.
 OBSERVATIONS = 60
 MODE_POWER = 0.4
@@ -162,7 +163,8 @@ class Personaliser:
         scenario = replace(start, speeds=Speeds(*speeds.clip(*SPEED_RANGE_M_PER_S).round(4).tolist()), stimulus=stimuli)
         for injury in start.injury:
             radius_mm = float(np.clip(injury.radius_mm * np.exp(RADIUS_SD * unknowns[RADIUS]), 3, 60).round(2))
-            scenario = replace(scenario, injury=(replace(injury, radius_mm=radius_mm),))
+            site = self._automaton.in_muscle(np.array(injury.site) + SITE_SD_MM * unknowns[CENTRE])
+            scenario = replace(scenario, injury=(replace(injury, site=site, radius_mm=radius_mm),))
         if not stimuli:
             delays_ms = (DELAY_SD_MS * (unknowns[OWN] - unknowns[OWN].min())).clip(*DELAY_RANGE_MS).round(3).tolist()
             scenario = replace(
