@@ -37,6 +37,8 @@ def main(names: list[str]) -> None:
         for key, target in scorer["targets_for"](name).items():
             if key in figures[1]:
                 cells = [_cell(key, column[key]) for column in figures]
+                if key.endswith("_covered"):
+                    cells[0] = "-"  # Tikhonov states no region
                 verdict = "" if scorer["meets"](key, figures[1][key], target) else ", **missed**"
                 print(f"| {label} | {key} | {cells[0]} | {cells[1]} | {target}{verdict} |", flush=True)
                 label = "|"
