@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import expit
 
-from ..core import Anatomy, InputError
+from ..core import Anatomy, InputError, Surface
 from ..core.anatomy import Wall
 from ..core.arrays import Array, lengths
 from ..core.findings import place
@@ -34,15 +34,21 @@ def site_mm(anatomy: Anatomy, site: Site, wall: str) -> Array:
             f"Give a point, or one of {', '.join(known)}.",
         )
     number = SEGMENTS.index(site) + 1
-    middle_mm, inner = (
-        points_mm[segments == number].mean(axis=0),
-        Wall.RV_ENDOCARDIUM if number >= FIRST_RIGHT else Wall.LV_ENDOCARDIUM,
-    )
+    middle_mm = np.average(points_mm, axis=0, weights=anatomy.heart.vertex_areas_mm2 * (segments == number))
+    inner = Wall.RV_ENDOCARDIUM if number >= FIRST_RIGHT else Wall.LV_ENDOCARDIUM
     faces = [
-        points_mm[np.argmin(lengths(points_mm - middle_mm) + 1e3 * ~on)]
-        for on in (walls == inner, (walls != inner) & (walls != Wall.BASE))
+        _nearest_mm(anatomy.heart, on, middle_mm) for on in (walls == inner, (walls != inner) & (walls != Wall.BASE))
     ]
     return {"endocardium": faces[0], "epicardium": faces[1], "midwall": (faces[0] + faces[1]) / 2}[wall]
+
+
+def _nearest_mm(heart: Surface, on_wall: Array, point_mm: Array) -> Array:
+    """Between the vertices too, so that a site does not move with the mesh."""
+    from trimesh.triangles import closest_point
+
+    corners_mm = heart.corners_mm[on_wall[heart.triangles].all(axis=1)]
+    nearest_mm = closest_point(corners_mm, np.tile(point_mm, (len(corners_mm), 1)))
+    return nearest_mm[np.argmin(lengths(nearest_mm - point_mm))]
 
 
 def losses(injury: Injury, centre_mm: Array, points_mm: Array, depths: Array) -> Array:
