@@ -1,6 +1,8 @@
 """Where a batch runs: on this machine, on a given scheduler, or through SLURM."""
 
 import logging
+import shlex
+import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -70,6 +72,7 @@ class Cluster:
             "memory": "4GB",
             "walltime": "12:00:00",
             "security": True,
+            "python": shlex.quote(sys.executable),
         }
         options = {"dashboard": False, "dashboard_address": "127.0.0.1:0", **self.slurm.get("scheduler_options", {})}
         usual.update(self.slurm, scheduler_options=options)
