@@ -86,6 +86,8 @@ def boundary_elements(subdivisions: int) -> None:
         ("MNE-Python", lambda: mne_python(surfaces, electrodes_mm)),
         ("OpenMEEG", lambda: openmeeg(surfaces, electrodes_mm)),
     ):
+        if name == "OpenMEEG" and subdivisions > 3:  # its solve grows with the cube of the vertices
+            continue
         assembly_s, total_s, found = solve()
         error = relative_error(average_referenced(found), average_referenced(true))
         print(f"| {name} | {assembly_s:.2f} s | {total_s:.2f} s | {error:.3%} |", flush=True)
