@@ -10,6 +10,7 @@ Site = str | tuple[float, float, float]
 Depth = Literal["transmural", "endocardial", "epicardial"]
 Block = Literal["left", "right", "left-anterior", "left-posterior"]
 SPEED_RANGE_M_PER_S, SCALE_RANGE, ANCHOR_RANGE_MS = (0.1, 8.0), (0.5, 1.6), (-100.0, 100.0)
+RADIUS_RANGE_MM = (3, 60)
 DELAY_RANGE_MS = (0.0, 150.0)
 ANCHORS, LAST_STIMULUS_MS, MOST_STIMULI = 10, 4000, 12
 
@@ -84,7 +85,7 @@ class Injury:
     severity: float = 1.0
 
     def __post_init__(self) -> None:
-        _check("radius_mm", self.radius_mm, (3, 60), " mm")
+        _check("radius_mm", self.radius_mm, RADIUS_RANGE_MM, " mm")
         _check("border_mm", self.border_mm, (0.5, 30), " mm")
         _check("severity", self.severity, (0.01, 1))
 

@@ -153,7 +153,7 @@ class _Posed:
         self, beat: Beat, fit: _FrontFit, searches: Searches, spectra: list[Spectrum], mirrored: list[Finding]
     ) -> Reconstruction:
         anatomy, heart, posterior, best = self._anatomy, self._transfer.heart, fit.posterior, fit.posterior.best
-        leads = searches.leads.modes @ (np.append(1, best.corrections) @ searches.leads.terms).T
+        leads = searches.leads.modes @ searches.leads.corrected(best.corrections)
         fitted_mv = best.gain * leads @ fit.voltages(beat.time_ms, best.times_ms, UPSTROKE_SD_MS)
         # A front whose time is uncertain is a blurred one.
         blurred = fit.voltages(beat.time_ms, posterior.activation_ms, np.maximum(fit.sd_ms, MIN_UPSTROKE_SD_MS))

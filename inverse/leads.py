@@ -32,6 +32,10 @@ class ModalLeads:
     def own(self) -> Array:
         return np.ascontiguousarray(self.terms[:, 0])
 
+    def corrected(self, corrections: Array) -> Array:
+        """Modes x nodes, moved along the slopes."""
+        return (np.append(1, corrections) @ self.terms).T
+
     @classmethod
     def of(cls, terms: Array, rows: Array, unknowns: Array) -> "ModalLeads":
         terms = JUMP_MV * average_referenced(terms.transpose(1, 0, 2)[rows])

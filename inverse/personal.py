@@ -24,7 +24,7 @@ def by_automaton(
     fitted = Personaliser(automaton, leads, beat).fitted(fronts, first_ms, nodes_mm)
     to_heart = project(transfer.heart, anatomy.heart.vertices_mm).interpolation
     voltages_mv = automaton.voltages_mv(fitted.excitation, beat.time_ms)
-    fitted_mv = fitted.gain / JUMP_MV * leads.modes @ ((np.append(1, fitted.corrections) @ leads.terms).T @ voltages_mv)
+    fitted_mv = fitted.gain / JUMP_MV * leads.modes @ (leads.corrected(fitted.corrections) @ voltages_mv)
     potentials_mv = project(transfer.epicardium, anatomy.epicardium.vertices_mm).interpolation @ (
         fitted.gain * transfer.transmembrane_to_epicardium @ voltages_mv[:count]
     )

@@ -12,6 +12,7 @@ from ..core.scenario import (
     ANCHOR_RANGE_MS,
     ANCHORS,
     DELAY_RANGE_MS,
+    RADIUS_RANGE_MM,
     SCALE_RANGE,
     SPEED_RANGE_M_PER_S,
     Block,
@@ -102,7 +103,7 @@ class Personaliser:
             start = Scenario(blocks=BLOCKS.get(fronts.pattern or "", ()), injury=injury)
             guess = self._guess(start, activation_ms, nodes_mm)
         qrs = _minimum(self._qrs_residual(start), guess, MOST_STEPS)
-        scenario, excitation, gain = self._conducted(start, qrs.unknowns)
+        (scenario, excitation), gain = self._conducted(start, qrs.unknowns), _gain(qrs.unknowns)
         parameters = {
             f"speeds.{name}": (value, value * SPEED_SD * sd, value * SPEED_SD)
             for (name, value), sd in zip(asdict(scenario.speeds).items(), qrs.sds[SPEEDS])
@@ -147,13 +148,13 @@ class Personaliser:
         return time_ms, self._signals @ (blur / blur.sum(axis=1, keepdims=True)).T
 
     def _matrix(self, unknowns: Array) -> Array:
-        shares = np.exp(GAIN_SD * unknowns[GAIN]) * np.append(1, unknowns[POSE])
+        shares = _gain(unknowns) * np.append(1, unknowns[POSE])
         return np.tensordot(shares.astype(np.float32), self._terms, 1)
 
     def _misfit(self, excitation: Excitation, matrix: Array, time_ms: Array, data: Array) -> Array:
         return (matrix @ self._automaton.voltages_mv(excitation, time_ms) - data).ravel()
 
-    def _conducted(self, start: Scenario, unknowns: Array) -> tuple[Scenario, Excitation, float]:
+    def _conducted(self, start: Scenario, unknowns: Array) -> tuple[Scenario, Excitation]:
         """A beat's OWN unknowns are the focus's place, or else the junctions' delays."""
         speeds = np.array(list(asdict(Speeds()).values())) * np.exp(SPEED_SD * unknowns[SPEEDS])
         stimuli = tuple(
@@ -162,7 +163,9 @@ class Personaliser:
         )
         scenario = replace(start, speeds=Speeds(*speeds.clip(*SPEED_RANGE_M_PER_S).round(4).tolist()), stimulus=stimuli)
         for injury in start.injury:
-            radius_mm = float(np.clip(injury.radius_mm * np.exp(RADIUS_SD * unknowns[RADIUS]), 3, 60).round(2))
+            radius_mm = float(
+                np.clip(injury.radius_mm * np.exp(RADIUS_SD * unknowns[RADIUS]), *RADIUS_RANGE_MM).round(2)
+            )
             site = self._automaton.in_muscle(np.array(injury.site) + SITE_SD_MM * unknowns[CENTRE])
             scenario = replace(scenario, injury=(replace(injury, site=site, radius_mm=radius_mm),))
         if not stimuli:
@@ -172,11 +175,7 @@ class Personaliser:
             )
         excitation = self._automaton.run(scenario)
         shift_ms = self._beat.qrs_ms[0] + ONSET_SD_MS * unknowns[ONSET] - excitation.activation_ms.min()
-        return (
-            scenario,
-            replace(excitation, activation_ms=excitation.activation_ms + shift_ms),
-            float(np.exp(GAIN_SD * unknowns[GAIN])),
-        )
+        return scenario, replace(excitation, activation_ms=excitation.activation_ms + shift_ms)
 
     def _qrs_residual(self, start: Scenario) -> Callable[[Array], Array]:
         window = self._window((self._beat.qrs_ms[0] - 20, self._beat.qrs_ms[1] + 20), STEP_MS["qrs"])
@@ -191,6 +190,10 @@ class Personaliser:
     ) -> Callable[[Array], Array]:
         window = self._window((limits_ms[0] + 20, limits_ms[1] + 60), STEP_MS["t"])
         return lambda unknowns: self._misfit(self._lasting(excitation, _durations(unknowns)), matrix, *window)
+
+
+def _gain(unknowns: Array) -> float:
+    return float(np.exp(GAIN_SD * unknowns[GAIN]))
 
 
 def _durations(unknowns: Array) -> Durations:
